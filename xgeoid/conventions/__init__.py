@@ -1,0 +1,1 @@
+"""Names, units, coordinates and provenance: how a Dataset is read and labelled."""

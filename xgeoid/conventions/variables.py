@@ -1,0 +1,243 @@
+"""The one table of variable names, units, CF attributes and aliases."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass, replace
+
+from xgeoid.core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a variable name means. `plausible` bounds its values, in `units`."""
+
+    name: str
+    units: str
+    long_name: str
+    aliases: str = ""  # separated by spaces, compared through `simplify`
+    standard_names: str = ""  # the first is written, all are recognised
+    plausible: tuple[float, float] = (-math.inf, math.inf)
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        labels = {"units": self.units, "long_name": self.long_name}
+        if self.standard_names:
+            labels["standard_name"] = self.standard_names.split()[0]
+        return labels
+
+
+def _gravity(name: str, long_name: str, aliases: str = "") -> Quantity:
+    return Quantity(name, "mGal", long_name, aliases, plausible=(-3000, 3000))
+
+
+def _height(name: str, long_name: str, aliases: str = "", standard_names: str = "") -> Quantity:
+    return Quantity(name, "m", long_name, aliases, standard_names, (-12_000, 1e9))
+
+
+def _surface(name: str, long_name: str, aliases: str = "", standard_names: str = "") -> Quantity:
+    return Quantity(name, "m", long_name, aliases, standard_names, (-1000, 1000))
+
+
+def _deflection(name: str, long_name: str, aliases: str = "") -> Quantity:
+    return Quantity(name, "arc_second", long_name, aliases, plausible=(-600, 600))
+
+
+_TABLE = (
+    Quantity(
+        "longitude",
+        "degrees_east",
+        "longitude",
+        "lon long lng longitud nav_lon lon_rho xlong geolon",
+        "longitude",
+        (-720, 720),
+    ),
+    Quantity(
+        "latitude",
+        "degrees_north",
+        "latitude",
+        "lat latitud nav_lat lat_rho xlat geolat",
+        "latitude",
+        (-90.0001, 90.0001),
+    ),
+    Quantity("x", "m", "easting", "easting east este leste utm_e", "projection_x_coordinate"),
+    Quantity("y", "m", "northing", "northing north norte utm_n", "projection_y_coordinate"),
+    _height(
+        "height",
+        "height above sea level",
+        "h z elevation elev altitude alt topography topo bedrock dem dtm height_sea_level "
+        "height_above_sea_level altura altitud elevacao elevacion cota",
+        "altitude surface_altitude bedrock_altitude height_above_mean_sea_level",
+    ),
+    _height(
+        "ellipsoidal_height",
+        "height above the ellipsoid",
+        "h_ell hell ellipsoid_height ellipsoidal height_ellipsoid geodetic_height "
+        "geometric_height altitude_elipsoidal altura_elipsoidal altitude_geometrica",
+        "height_above_reference_ellipsoid",
+    ),
+    Quantity("water_depth", "m", "depth of the sea under a ship", plausible=(0, 12_000)),
+    Quantity(
+        "density", "kg m-3", "density of the terrain", "rho densidade densidad", "", (500, 6000)
+    ),
+    Quantity(
+        "gravity",
+        "mGal",
+        "observed gravity",
+        "g grav gobs observed_gravity absolute_gravity gravidade gravedad "
+        "gravidade_observada gravedad_observada",
+        plausible=(500_000, 990_000),
+    ),
+    Quantity("normal_gravity", "mGal", "normal gravity"),
+    Quantity("prey_gravity", "mGal", "gravity inside the terrain, after Poincare and Prey"),
+    Quantity("mean_gravity", "mGal", "mean gravity along the plumb line"),
+    _gravity("gravity_disturbance", "gravity disturbance", "disturbance disturbio perturbacion"),
+    _gravity(
+        "free_air_anomaly",
+        "free-air gravity anomaly",
+        "free_air faa fa anomaly gravity_anomaly free_air_gravity_anomaly ar_livre aire_libre "
+        "anomalia_ar_livre anomalia_de_ar_livre anomalia_aire_libre anomalia_de_aire_libre",
+    ),
+    _gravity(
+        "bouguer_anomaly",
+        "simple Bouguer anomaly",
+        "bouguer sba anomalia_bouguer anomalia_de_bouguer",
+    ),
+    _gravity("complete_bouguer_anomaly", "complete Bouguer anomaly", "cba"),
+    _gravity("helmert_anomaly", "Helmert (Faye) anomaly", "faye faye_anomaly"),
+    _gravity("isostatic_anomaly", "isostatic anomaly"),
+    _gravity("rudzki_anomaly", "Rudzki anomaly"),
+    _gravity("atmospheric_correction", "atmospheric correction"),
+    _gravity(
+        "terrain_correction", "terrain correction", "tc correcao_de_terreno correccion_de_terreno"
+    ),
+    _gravity("bathymetric_correction", "part of the terrain correction that is due to water"),
+    _gravity("ring_correction", "terrain correction from one ring around the station"),
+    _gravity("isostatic_correction", "attraction of the compensating masses, sign reversed"),
+    _gravity("secondary_indirect_effect", "secondary indirect effect on gravity"),
+    _gravity("residual_terrain_gravity", "effect of the residual terrain on gravity"),
+    _gravity("residual_anomaly", "gravity anomaly less the global model"),
+    _gravity("residual_disturbance", "gravity disturbance less the global model"),
+    Quantity("vertical_gradient", "mGal m-1", "vertical gradient of the gravity anomaly"),
+    _surface(
+        "geoid_height",
+        "geoid height",
+        "geoid geoid_undulation undulation ondulacao ondulacao_geoidal altura_geoidal "
+        "ondulacion ondulacion_geoidal",
+        "geoid_height_above_reference_ellipsoid",
+    ),
+    _surface("height_anomaly", "height anomaly", "zeta quasigeoid anomalia_de_altura"),
+    _surface("residual_geoid", "geoid height or height anomaly less the global model"),
+    _surface("indirect_effect", "indirect effect of Helmert's condensation"),
+    _surface("isostatic_indirect_effect", "indirect effect of the isostatic reduction"),
+    _surface("residual_terrain_height_anomaly", "effect of the residual terrain on height anomaly"),
+    _surface("residual_terrain_geoid_height", "effect of the unmodelled terrain on geoid height"),
+    _surface("hybrid_height", "surface fitted to benchmarks: ellipsoidal less levelled height"),
+    _surface("hybrid_correction", "hybrid surface less the gravimetric one"),
+    _surface("cross_validation_rms", "misfit of the hybrid surface at benchmarks left out of it"),
+    _surface("separation", "height anomaly minus geoid height"),
+    _deflection("deflection_north", "northward deflection of the vertical (xi)", "xi"),
+    _deflection("deflection_east", "eastward deflection of the vertical (eta)", "eta"),
+    _deflection("residual_deflection_north", "northward deflection less the global model"),
+    _deflection("residual_deflection_east", "eastward deflection less the global model"),
+    _deflection("residual_terrain_deflection_north", "effect of the residual terrain on xi"),
+    _deflection("residual_terrain_deflection_east", "effect of the residual terrain on eta"),
+    Quantity("astronomic_longitude", "degree", "astronomic longitude", plausible=(-720, 720)),
+    Quantity("astronomic_latitude", "degree", "astronomic latitude", plausible=(-90, 90)),
+    *(
+        Quantity(f"geocentric_{axis}", "m", f"geocentric {axis}")
+        for axis in ("x", "y", "z", "radius")
+    ),
+    Quantity("geocentric_latitude", "degree", "geocentric latitude"),
+    Quantity("geopotential_number", "m2 s-2", "geopotential number", "numero_geopotencial"),
+    Quantity("normal_geopotential_number", "m2 s-2", "levelling summed with normal gravity"),
+    _height("orthometric_height", "Helmert orthometric height", "altitude_ortometrica h_ortho"),
+    _height("normal_height", "normal height", "hn altitude_normal altura_normal"),
+    _height("dynamic_height", "dynamic height", "altitude_dinamica altura_dinamica"),
+    _height("normal_orthometric_height", "normal-orthometric height", "hno"),
+    Quantity("height_difference", "m", "levelled height difference", "dh desnivel"),
+    Quantity("length", "m", "length of a levelling section", "distance distancia"),
+    _height("reference_height", "terrain smoothed to the resolution of the global model"),
+    _height("rock_equivalent_height", "terrain with its water and ice pressed to rock"),
+    Quantity("height_mismatch", "m", "height of the station above the DTM"),
+    Quantity("terrain_coverage", "1", "share of the area within the radius that the DTM covers"),
+    Quantity("cell_area", "m2", "area of the cell on the sphere"),
+    Quantity("used_area", "m2", "area of the cell within reach of its stations"),
+    Quantity("cell_reach", "m", "greatest distance in the cell from its stations"),
+    Quantity("data_coverage", "1", "1 where gravity data reach the point, else 0"),
+    Quantity(
+        "sea_surface_height",
+        "m",
+        "height of the sea surface above the ellipsoid",
+        "ssh mss mssh mean_sea_surface",
+        "sea_surface_height_above_reference_ellipsoid",
+        (-300, 300),
+    ),
+    Quantity(
+        "dynamic_topography",
+        "m",
+        "height of the sea surface above the geoid",
+        "adt mdt zos",
+        "sea_surface_height_above_geoid",
+        (-50, 50),
+    ),
+    *(
+        Quantity(
+            f"{way}_velocity",
+            "m s-1",
+            f"{way} geostrophic velocity",
+            standard_names=f"surface_geostrophic_{way}_sea_water_velocity",
+        )
+        for way in ("eastward", "northward")
+    ),
+)
+VARIABLES = {quantity.name: quantity for quantity in _TABLE}
+
+# These exist only behind the prefix "model_".
+_SYNTHESISED = {
+    quantity.name: quantity
+    for quantity in (
+        Quantity("potential", "m2 s-2", "gravity potential"),
+        Quantity("disturbing_potential", "m2 s-2", "disturbing potential"),
+        Quantity("gravity", "mGal", "gravity"),
+        Quantity("gravitation", "mGal", "gravity without the centrifugal force"),
+        Quantity("gravity_anomaly", "mGal", "gravity anomaly"),
+        Quantity("second_radial_derivative", "1e-9 s-2", "second radial derivative of T (Eotvos)"),
+    )
+}
+
+
+def describe(name: str) -> Quantity:
+    """The table's row for a name, which may carry ``model_`` or ``_error``."""
+    if name in VARIABLES:
+        return VARIABLES[name]
+    if name.endswith("_error"):
+        base = describe(name.removesuffix("_error"))
+        return Quantity(
+            name, base.units, f"standard deviation of {base.long_name}", "", "", (0, 1e9)
+        )
+    if name.startswith("model_"):
+        plain = name.removeprefix("model_")
+        base = _SYNTHESISED.get(plain) or describe(plain)
+        long_name = f"{base.long_name} from the global model"
+        return replace(base, name=name, long_name=long_name, aliases="", standard_names="")
+    raise InputError(f"{name!r} is not a variable that xgeoid knows. The manual lists them.")
+
+
+def is_known(name: str) -> bool:
+    """Whether the table gives this name a meaning."""
+    try:
+        describe(name)
+    except InputError:
+        return False
+    return True
+
+
+def simplify(name: object) -> str:
+    """A name in lower case, without accents, spaces or punctuation."""
+    return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKD", str(name)).lower())
+
+
+def spellings(name: str) -> set[str]:
+    """The simplified names under which a quantity may appear."""
+    return {simplify(word) for word in (name, *describe(name).aliases.split())}

@@ -1,0 +1,32 @@
+"""Physical constants, unit factors and size limits."""
+
+import math
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+from xgeoid.core.errors import InputError
+
+Array: TypeAlias = NDArray[Any]
+
+GRAVITATIONAL_CONSTANT = 6.6743e-11  # m3/(kg s2), CODATA 2018
+MEAN_RADIUS = 6_371_008.8  # m
+METRES_PER_DEGREE = MEAN_RADIUS * math.pi / 180
+MGAL = 1e-5  # m/s2
+ARCSECOND = math.pi / 648_000  # rad
+PLATE = 2 * math.pi * GRAVITATIONAL_CONSTANT / MGAL  # mGal for each kg/m2 of an endless plate
+
+ROCK_DENSITY = 2670.0  # kg/m3
+SEA_DENSITY = 1030.0  # kg/m3
+HAYFORD_RADIUS = 166_735.0  # m, the outer edge of Hayford's zone O
+IHRS_POTENTIAL = 62_636_853.4  # m2/s2
+
+LIMITS = {"degree": 10_800, "grid nodes": 2**31, "table rows": 50_000_000, "bytes of text": 2**32}
+
+
+def check_limit(kind: str, size: float, source: str, remedy: str) -> None:
+    """Refuse a size beyond real use, before any memory is allocated for it."""
+    if not size <= LIMITS[kind]:
+        raise InputError(
+            f"{source} is past the limit on {kind}: {size:,.0f} against {LIMITS[kind]:,}. {remedy}"
+        )

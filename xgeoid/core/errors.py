@@ -1,0 +1,91 @@
+"""Errors and warnings."""
+
+import importlib
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType, ModuleType
+from typing import Any
+
+
+class XGeoidError(Exception):
+    """Base of every error that xgeoid raises."""
+
+
+class InputError(XGeoidError, ValueError):
+    """A variable, an argument or a file cannot be used as it is."""
+
+
+class UnavailableError(XGeoidError, OSError):
+    """A file, a download or an optional package is not to be had."""
+
+
+class XGeoidWarning(UserWarning):
+    """A result has gaps, or rests on an assumption that should be checked."""
+
+
+# A long job reads the same input many times, and should say each thing once.
+already_said: ContextVar[set[str] | None] = ContextVar("already_said", default=None)
+_silenced: ContextVar[bool] = ContextVar("silenced", default=False)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Drop the warnings of an inner step whose caller reports the same in its own terms."""
+    token = _silenced.set(True)
+    try:
+        yield
+    finally:
+        _silenced.reset(token)
+
+
+def warn(message: str) -> None:
+    """Warn once per public call, pointing at the caller's line."""
+    if _silenced.get():
+        return
+    said = already_said.get()
+    if said is not None:
+        if message in said:
+            return
+        said.add(message)
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("xgeoid."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, XGeoidWarning, stacklevel=level)
+
+
+def choose(keyword: str, value: Any, choices: Iterable[Any]) -> Any:
+    """Return the choice that `value` spells, whatever its case and separators."""
+
+    def plain(text: Any) -> str:
+        return "".join(letter for letter in str(text).lower() if letter not in " _-")
+
+    choices = list(choices)
+    for choice in choices:
+        if plain(choice) == plain(value):
+            return choice
+    raise InputError(f"{keyword}={value!r} is unknown. Use one of {', '.join(map(repr, choices))}.")
+
+
+def positive(keyword: str, value: Any, unit: str) -> float:
+    """Return `value` as a float if it is a finite number above zero."""
+    try:
+        if 0 < float(value) < float("inf"):
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{keyword}={value!r} cannot be used. Give a positive number of {unit}.")
+
+
+def optional(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.split(".")[0]
+        raise UnavailableError(
+            f"This needs {package}, from xgeoid's '{extra}' extra. Run: pip install {package}"
+        ) from error

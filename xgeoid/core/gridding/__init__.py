@@ -1,0 +1,1 @@
+"""Interpolation, and the cells of scattered stations."""

@@ -1,0 +1,118 @@
+"""Regular grids: their axes, and sampling them between the nodes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xgeoid.core import sphere
+from xgeoid.core.constants import METRES_PER_DEGREE, Array
+
+SAMPLING = ("linear", "cubic", "nearest")
+
+
+def even_axis(values: Array, degrees: bool) -> Array | None:
+    """The evenly spaced axis that rounded values stand for, or None if they are uneven."""
+    index = np.arange(values.size)
+    if not np.isfinite(values).all():
+        return None
+    step = (values[-1] - values[0]) / (values.size - 1)
+    if step and np.abs(values[0] + step * index - values).max() < 1e-7 * abs(step):
+        return values
+    step, start = np.polyfit(index, values, 1)
+    rounding = float(np.spacing(np.float32(np.abs(values).max())))
+    if degrees:  # most grids step by whole arc seconds or their tenths, from such a place
+        neat_step = np.round(step * 36_000) / 36_000
+        neat_start = np.mean(values - neat_step * index)
+        for unit in (7200, 72_000):
+            neat = np.round(neat_start * unit) / unit + neat_step * index
+            if neat_step and np.abs(neat - values).max() <= rounding:
+                return neat
+    fitted = start + step * index
+    even = np.abs(fitted - values).max() <= max(0.02 * abs(step), rounding) < 0.5 * abs(step)
+    return fitted if even else None
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Ascending, evenly spaced axes, in degrees or in metres."""
+
+    x: Array
+    y: Array
+    geographic: bool
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.y.size, self.x.size
+
+    @property
+    def steps(self) -> tuple[float, float]:
+        """Spacing of x and of y."""
+        return np.ptp(self.x) / (self.x.size - 1), np.ptp(self.y) / (self.y.size - 1)
+
+    @property
+    def periodic(self) -> bool:
+        return self.geographic and abs(self.steps[0] * self.x.size - 360) < self.steps[0] / 10
+
+    def metres(self, latitude: float | None = None) -> tuple[float, float]:
+        """Spacing of x and of y in metres, at a latitude or in the middle."""
+        if not self.geographic:
+            return self.steps
+        parallel = np.cos(np.radians(self.y.mean() if latitude is None else latitude))
+        return self.steps[0] * METRES_PER_DEGREE * parallel, self.steps[1] * METRES_PER_DEGREE
+
+    def nodes(self) -> tuple[Array, Array]:
+        x, y = np.meshgrid(self.x, self.y)
+        return x, y
+
+    def window(self, rows: slice, columns: slice) -> "Mesh":
+        return Mesh(self.x[columns], self.y[rows], self.geographic)
+
+    def near(self, x: Array) -> Array:
+        """Longitudes on this mesh's own turn of the globe."""
+        return sphere.wrap(x, (self.x[0] + self.x[-1]) / 2) if self.geographic else x
+
+    def index(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """Fractional row and column of points. Those on a node get whole numbers."""
+        row = (y - self.y[0]) / self.steps[1]
+        column = (self.near(x) - self.x[0]) / self.steps[0]
+        return tuple(np.where(abs(k - np.rint(k)) < 1e-6, np.rint(k), k) for k in (row, column))  # type: ignore[return-value]
+
+    def contains(self, x: Array, y: Array, margin: float = 0.5) -> Array:
+        """Whether points lie within `margin` cells of the outer nodes."""
+        row, column = self.index(x, y)
+        across = abs(column - (self.x.size - 1) / 2) <= (self.x.size - 1) / 2 + margin + 1e-6
+        along = abs(row - (self.y.size - 1) / 2) <= (self.y.size - 1) / 2 + margin + 1e-6
+        return along & (np.isfinite(column) if self.periodic else across)
+
+
+def _stencil(place: Array, size: int, method: str, periodic: bool) -> list[tuple[Array, Array]]:
+    """Nodes and Lagrange weights along one axis."""
+    count = min({"nearest": 1, "linear": 2, "cubic": 4}[method], size)
+    first = np.floor(place + 1 - count / 2).astype(int)
+    if not periodic:
+        first = np.clip(first, 0, size - count)
+    stencil = []
+    for k in range(count):
+        weight = np.ones(place.shape)
+        for other in set(range(count)) - {k}:
+            weight = weight * (place - first - other) / (k - other)
+        stencil.append(((first + k) % size, weight))
+    return stencil
+
+
+def sample(
+    mesh: Mesh, values: Array, x: Array, y: Array, method: str = "linear", margin: float = 0.5
+) -> Array:
+    """Interpolate the last two axes of `values`; its other axes broadcast with the points.
+
+    The result is NaN off the grid, and where a node in use is NaN.
+    """
+    inside = mesh.contains(x, y, margin)
+    lead = np.indices(values.shape[:-2], sparse=True)
+    row, column = (np.where(np.isfinite(k), k, 0.0) for k in mesh.index(x, y))
+    total = np.zeros(np.broadcast_shapes(values.shape[:-2], inside.shape))
+    for i, down in _stencil(row, mesh.y.size, method, False):
+        for j, across in _stencil(column, mesh.x.size, method, mesh.periodic):
+            weight = down * across
+            total += np.where(weight != 0, values[(*lead, i, j)] * weight, 0)
+    return np.where(inside, total, np.nan)
