@@ -1,0 +1,199 @@
+"""The files that xgeoid can fetch, and where it looks for them first."""
+
+import os
+import shutil
+import sys
+import tarfile
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import pooch
+
+from xgeoid.core.errors import UnavailableError
+
+ATTEMPTS = 3
+_ICGEM = "https://icgem.gfz.de/getmodel/gfc/"
+_GITHUB = "https://raw.githubusercontent.com/"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file to download. If it is an archive, `members` are the files wanted from it."""
+
+    name: str
+    address: str | None  # None for a file that is used if present, but has no known address
+    checksum: str | None
+    members: tuple[tuple[str, str | None], ...] = ()
+    lacks: str = ""  # what the user loses, when this stands in for the source before it
+
+    @property
+    def files(self) -> tuple[tuple[str, str | None], ...]:
+        return self.members or ((self.name, self.checksum),)
+
+
+def _icgem(name: str, folder: str, checksum: str, lacks: str = "") -> Source:
+    return Source(name, f"{_ICGEM}{folder}/{name}", checksum, lacks=lacks)
+
+
+MODELS: dict[str, tuple[Source, ...]] = {
+    "EGM2008": (
+        Source(
+            "egm2008.tar.bz2",
+            "https://downloads.sourceforge.net/project/geographiclib/gravity-distrib/egm2008.tar.bz2",
+            "54c1f511892a3d6a1362fb91a8f65efb4bd56e1cf4ff205344e003bd5074ed91",
+            members=(
+                ("egm2008.egm", None),
+                (
+                    "egm2008.egm.cof",
+                    "ebed5b09e3da7aeae37ac49e7b8c803fda0a525462bba374f762d6345624d132",
+                ),
+            ),
+        ),
+        _icgem(
+            "EGM2008.gfc",
+            "c50128797a9cb62e936337c890e4425f03f0461d7329b09a8cc8561504465340",
+            "ab5b524da073e63b5bdceb7ca47a0de07a26dd44a1c5798f39fc98dc80af70fd",
+            lacks="NGA's correction series from height anomalies to geoid heights",
+        ),
+    ),
+    "EGM96": (
+        Source("egm96.egm", None, None, members=(("egm96.egm", None), ("egm96.egm.cof", None))),
+        _icgem(
+            "EGM96.gfc",
+            "971b0a3b49a497910aad23cd85e066d4cd9af0aeafe7ce6301a696bed8570be3",
+            "5247a9e9c316dd2c8f8fd491d53be0e163cb5cb3676b021754240cc9e44cb43b",
+        ),
+    ),
+    "XGM2019e": (
+        _icgem(
+            "XGM2019e_2159.gfc",
+            "eeb03971cf6e533e6eeb6b010336463286dcda0846684248d5530acf8e800055",
+            "ee24f7cf68f45b44cdbf3ccbf57e7382c7667869356061419f00f2ca951861e4",
+        ),
+    ),
+    "EIGEN-6C4": (
+        _icgem(
+            "EIGEN-6C4.gfc",
+            "7fd8fe44aa1518cd79ca84300aef4b41ddb2364aef9e82b7cdaabdb60a9053f1",
+            "2ac274a66a25fb25bdddcec7074669867939345ad003bbc1ece3967450d48dc1",
+        ),
+    ),
+    "GOCO06s": (
+        _icgem(
+            "GOCO06s.gfc",
+            "32ec2884630a02670476f752d2a2bf1c395d8c8d6d768090ed95b4f04b0d5863",
+            "351d9d20b84cd2c0f52ce77146b1e3b774f408200b579ffaf98593cf3d271819",
+        ),
+    ),
+    "ITU_GRACE16": (
+        _icgem(
+            "ITU_GRACE16.gfc",
+            "0cbbaba92c08482d2d221c5d375264f4c6233e8f695cbcfb86ecfc5e19345a42",
+            "b6bea9c78ad168f1e206fc7211f90b64fba54325c832f4473f6c05a07adbc718",
+        ),
+    ),
+}
+
+BUSHVELD = {
+    "stations": Source(
+        "southern-africa-gravity.csv.xz",
+        "doi:10.5281/zenodo.5882430/southern-africa-gravity.csv.xz",
+        "md5:1dee324a14e647855366d6eb01a1ef35",
+    ),
+    "dtm": Source(
+        "bushveld_topography.nc",
+        f"{_GITHUB}fatiando/transform21/3e6c30e880691b82e51c754493f91aaaa7fe278c"
+        "/data/bushveld_topography.nc",
+        "7eafc98d1be83daa355ed3d71fe9fa735cc86aea20b8bcecf1fce60c1530a50a",
+    ),
+    "geoid": Source(
+        "za_cdngi_sageoid2010.tif",
+        f"{_GITHUB}OSGeo/PROJ-data/59fb3aecc47da1d3410f417bf61256a8aa915323"
+        "/za_cdngi/za_cdngi_sageoid2010.tif",
+        "3e13e63b3c4b8f09792898bfaf6f8510f9a590d3af366f8eec169d2acbc59a1e",
+    ),
+}
+
+
+def folders() -> list[Path]:
+    """Where files are looked for: ``XGEOID_DATA_DIR`` if it is set, then the user's cache."""
+    chosen = os.environ.get("XGEOID_DATA_DIR")
+    return [*([Path(chosen).expanduser()] if chosen else []), Path(pooch.os_cache("xgeoid"))]
+
+
+def _writable_folder() -> Path:
+    for folder in folders():
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryFile(dir=folder):
+                return folder
+        except OSError:
+            continue
+    raise UnavailableError("no folder can be written; set XGEOID_DATA_DIR to one that can")
+
+
+def _present(source: Source) -> Path | None:
+    for folder in folders():
+        if all((folder / name).is_file() for name, _ in source.files):
+            for name, checksum in source.files:
+                algorithm, _, expected = (checksum or "").rpartition(":")
+                if checksum and pooch.file_hash(folder / name, algorithm or "sha256") != expected:
+                    raise UnavailableError(
+                        f"{folder / name} has the wrong checksum: it is damaged or another file. "
+                        "Delete it to fetch it anew, or open it by its path."
+                    )
+            return folder / source.files[0][0]
+    return None
+
+
+def _download(source: Source) -> Path:
+    folder = _writable_folder()
+    registry = pooch.create(
+        path=folder,
+        base_url="",
+        registry={source.name: source.checksum},
+        urls={source.name: source.address},
+        retry_if_failed=ATTEMPTS - 1,
+    )
+    path = Path(registry.fetch(source.name, progressbar=sys.stderr.isatty() or in_notebook()))
+    if source.members:
+        # Unpacked aside and then moved, so that no reader ever sees half a file.
+        with tarfile.open(path) as archive, tempfile.TemporaryDirectory(dir=folder) as staging:
+            for member in archive:
+                name = Path(member.name).name
+                if name in dict(source.members) and (content := archive.extractfile(member)):
+                    with (Path(staging) / name).open("wb") as target:
+                        shutil.copyfileobj(content, target)
+            for name, _ in source.members:
+                (Path(staging) / name).replace(folder / name)
+        path.unlink()
+    return _present(source) or path
+
+
+def in_notebook() -> bool:
+    """Whether this runs in a Jupyter kernel."""
+    return "ipykernel" in sys.modules
+
+
+def fetch(what: str, sources: tuple[Source, ...]) -> tuple[Path, Source]:
+    """The first source that is on disk, else the first that can be downloaded."""
+    for source in sources:
+        if path := _present(source):
+            return path, source
+    failures = []
+    for source in sources:
+        if source.address is None:
+            continue
+        cause = "XGEOID_OFFLINE is set"
+        if not os.environ.get("XGEOID_OFFLINE"):
+            try:
+                return _download(source), source
+            except (OSError, ValueError, EOFError, tarfile.TarError) as error:
+                cause = " ".join(str(error).split())[:200]
+        files = " and ".join(name for name, _ in source.files)
+        failures.append(f"{files} from {source.address} ({cause})")
+    raise UnavailableError(
+        f"{what} is not on disk and could not be fetched. Put into {folders()[0]} "
+        f"(or set XGEOID_DATA_DIR to the folder that holds) {'; or '.join(failures)}."
+    )

@@ -1,0 +1,100 @@
+"""GeographicLib's gravity models: a text header ``.egm`` and its binary ``.egm.cof``."""
+
+import struct
+from fractions import Fraction
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+import xarray as xr
+
+from xgeoid.core.constants import Array, check_limit
+from xgeoid.core.ellipsoids import Ellipsoid
+from xgeoid.core.errors import InputError
+from xgeoid.io.coefficients import model_dataset
+from xgeoid.io.files import existing, read_text
+
+
+def _read_set(file: IO[bytes], path: Path, size: int | None) -> tuple[Array, Array] | None:
+    """One set of coefficients, cut or padded to `size` degrees if that is given."""
+    cut_short = InputError(f"{path} is cut short or damaged. Get a whole copy.")
+    start = file.read(8)
+    if len(start) < 8:
+        raise cut_short
+    degree, orders = struct.unpack("<ii", start)
+    if degree == orders == -1 and size is not None:
+        return None
+    check_limit("degree", degree, str(path), "Is the file damaged?")
+    count = (orders + 1) * (2 * degree - orders + 2) // 2
+    needed = 8 * (2 * count - degree - 1)
+    if not 0 <= orders <= degree or file.tell() + needed > path.stat().st_size:
+        raise cut_short
+    numbers = np.frombuffer(file.read(needed), "<f8")
+    if not np.isfinite(numbers).all():
+        raise cut_short
+    size = size or degree + 1
+    cosine, sine = np.zeros((size, size)), np.zeros((size, size))
+    for order in range(min(orders + 1, size)):
+        first, length = order * (2 * degree - order + 3) // 2, min(degree + 1, size) - order
+        cosine[order, order : order + length] = numbers[first : first + length]
+        if order:
+            first += count - degree - 1
+            sine[order, order : order + length] = numbers[first : first + length]
+    return cosine, sine
+
+
+def read(path: Path) -> xr.Dataset:
+    """Read a model from the path of its header."""
+    lines = (line.split("#")[0].split(None, 1) for line in read_text(path).splitlines())
+    keys = {words[0]: words[1].strip() for words in lines if len(words) == 2}
+
+    def number(key: str, default: str = "") -> float:
+        try:
+            parts = [float(part) for part in keys.get(key, default).split("/")]
+            return float(Fraction(parts[0]) / Fraction(parts[1] if len(parts) > 1 else 1))
+        except (ValueError, ArithmeticError) as error:
+            raise InputError(f"{path} has no number for {key}. Mend that line.") from error
+
+    if keys.get("Normalization", "full").lower() != "full":
+        raise InputError(f"{path} is not fully normalised. Use the model's ICGEM file.")
+    binary = existing(f"{path}.cof")
+    with binary.open("rb") as file:
+        if file.read(8).decode("latin-1") != keys.get("ID"):
+            raise InputError(f"{binary} does not carry the ID of {path.name}. Get both anew.")
+        potential = _read_set(file, binary, None)
+        assert potential is not None
+        correction = _read_set(file, binary, potential[0].shape[0])
+    arrays = {"cosine": potential[0], "sine": potential[1]}
+    arrays["cosine"][0, 0] = 1  # stored as zero
+    if correction is not None:
+        for name, array in zip(("correction_cosine", "correction_sine"), correction, strict=True):
+            array *= number("CorrectionMultiplier", "1")
+            arrays[name] = array
+
+    publisher = {}
+    if "Flattening" in keys:
+        constants = ("ReferenceRadius", "Flattening", "ReferenceMass", "AngularVelocity")
+        radius, flattening, gm, spin = map(number, constants)
+        if not (6e6 < radius < 7e6 and 0.003 < flattening < 0.004 and gm > 0):
+            raise InputError(f"{path} does not describe an ellipsoid of the Earth. Mend it.")
+        ellipsoid = Ellipsoid("reference", radius, flattening, gm, spin)
+        publisher = publisher_level(ellipsoid, number("HeightOffset", "0"))
+    name = keys.get("Name", path.stem).upper()
+    return model_dataset(
+        arrays,
+        name=name,
+        gm=number("ModelMass"),
+        radius=number("ModelRadius"),
+        # The format has no key for it; NGA's two models are known to be tide-free.
+        tide_system="tide_free" if name in ("EGM2008", "EGM96") else "unknown",
+        **publisher,
+    )
+
+
+def publisher_level(ellipsoid: Ellipsoid, offset: float) -> dict[str, float]:
+    """Attributes for a geoid defined as a constant offset on the publisher's ellipsoid."""
+    return {
+        "height_offset": offset,
+        "reference_gm": float(ellipsoid.geocentric_grav_const),
+        "reference_potential": float(ellipsoid.reference_normal_gravity_potential),
+    }
