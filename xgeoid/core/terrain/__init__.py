@@ -1,0 +1,1 @@
+"""Attraction and potential of terrain, all from one quadtree."""
