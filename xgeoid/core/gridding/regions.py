@@ -1,0 +1,108 @@
+"""The outline that cells are clipped to, and how densely stations fill it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import ConvexHull, KDTree, QhullError
+
+from xgeoid.core import sphere
+from xgeoid.core.constants import MEAN_RADIUS, Array
+from xgeoid.core.errors import InputError
+from xgeoid.core.gridding import polygons
+
+_LEAST_REACH = 15_000.0  # m; about the correlation length of residual anomalies
+_LOWEST = 0.1  # cosine of the widest angle between an outline and its centre
+
+
+def area_of(ring: Array) -> float:
+    """Signed area on the unit sphere."""
+    return float(polygons.Polygons.stacked(ring[None]).areas()[0])
+
+
+def _gnomonic(vectors: Array, frame: Array) -> Array:
+    local = vectors @ frame.T
+    return local[:, :2] / np.maximum(local[:, 2:], 1e-9)
+
+
+def hull(points: Array) -> Array | None:
+    """The convex outline; empty if the points lie in line, None if no hemisphere holds them."""
+    frame = sphere.local_frame(points)
+    if (points @ frame[2]).min() < _LOWEST:
+        return None
+    flat = _gnomonic(points, frame)
+    try:
+        outline = ConvexHull(flat)
+    except QhullError:
+        return points[:0]
+    # A parallel is not quite a great circle, but a profile along one has no area to speak of.
+    return points[outline.vertices] if outline.volume > 2e-3 * outline.area**2 else points[:0]
+
+
+def typical_spacing(points: Array) -> float:
+    """The side of the square that each station would have to itself, in metres."""
+    outline = hull(points)
+    if outline is not None and not len(outline):
+        return float(sphere.to_distance(np.linalg.norm(np.ptp(points, axis=0)))) / len(points)
+    area = 4 * np.pi if outline is None else area_of(outline)
+    return float(MEAN_RADIUS * np.sqrt(area / len(points)))
+
+
+def default_reach(points: Array) -> float:
+    """How far a station's value may be carried, in metres. Random stations leave no such gap."""
+    return max(_LEAST_REACH, 3 * typical_spacing(points))
+
+
+def from_box(west: float, east: float, south: float, north: float) -> Array | None:
+    """An outline between meridians and parallels; None for the whole sphere."""
+    if east - west >= 360 and north - south >= 180:
+        return None
+    steps = np.linspace(west, east, int(np.clip((east - west) / 0.01, 2, 2000)))
+    sides = [
+        sphere.unit_vectors(longitude, latitude)
+        for longitude, latitude in ((steps, south), (steps[::-1], north))
+        if abs(latitude) < 90 or east - west < 360
+    ]
+    return from_rings([[np.concatenate(sides)]])
+
+
+def from_rings(shapes: Sequence[Sequence[Array]]) -> Array:
+    """One ring for several shapes with holes, joined by paths that run there and back."""
+    rings = []
+    for shape in shapes:
+        for place, ring in enumerate(shape):
+            ring = ring if (area_of(ring) > 0) == (place == 0) else ring[::-1]
+            rings.append(np.vstack([ring, ring[:1]]))
+    outline = np.vstack([*rings, *(ring[:1] for ring in rings[-2:0:-1])])
+    if (outline @ sphere.local_frame(outline)[2]).min() < _LOWEST or not area_of(outline) > 0:
+        raise InputError(
+            "The region must have an area, and fit in a hemisphere. Split it, or leave it out."
+        )
+    return outline
+
+
+def holds(outline: Array, points: Array) -> Array:
+    """Whether points lie inside an outline."""
+    frame, inside = sphere.local_frame(outline), np.empty(len(points), bool)
+    polygons.contains(_gnomonic(outline, frame), _gnomonic(points, frame), inside)
+    return inside
+
+
+def near_edge(outline: Array, points: Array, reach: Array) -> Array:
+    """Whether the outline may pass within a chord `reach` of each point."""
+    following = np.roll(outline, -1, axis=0)
+    lengths = np.linalg.norm(following - outline, axis=1)
+    step = max(float(np.median(reach)), lengths.sum() / 100_000)
+    counts = (lengths / step).astype(int) + 1
+    side = np.repeat(np.arange(len(outline)), counts)
+    share = ((np.arange(counts.sum()) - (np.cumsum(counts) - counts)[side]) / counts[side])[:, None]
+    dense = outline[side] * (1 - share) + following[side] * share
+    dense /= np.linalg.norm(dense, axis=1, keepdims=True)
+    near = np.zeros(len(points), bool)
+    # A bound on the search keeps it short for the many small cells far inside.
+    for group in (reach <= 4 * step, reach > 4 * step):
+        bound = reach[group].max(initial=0) + 2 * step
+        near[group] = (
+            KDTree(dense).query(points[group], distance_upper_bound=bound)[0]
+            < reach[group] + 2 * step
+        )
+    return near
