@@ -1,0 +1,1 @@
+"""The methods of ``Dataset.geoid`` as plain functions, one module a topic."""

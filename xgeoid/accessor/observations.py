@@ -1,0 +1,124 @@
+"""Observations as a global model must see them: their points, heights and conventions."""
+
+from typing import Any
+
+import xarray as xr
+
+from xgeoid.accessor.dtm import Dtm, Materials
+from xgeoid.accessor.models import synthesize
+from xgeoid.accessor.reductions import normal_at
+from xgeoid.accessor.terrain import surface_height
+from xgeoid.conventions import lazy, lookup, positions, provenance
+from xgeoid.core import ellipsoids, reductions, tides
+from xgeoid.core.constants import ROCK_DENSITY, SEA_DENSITY
+from xgeoid.core.errors import InputError
+
+# Each residual: what it is made from, best first, and the terrain effect that belongs to it.
+RESIDUALS = {
+    "residual_anomaly": (("helmert_anomaly", "free_air_anomaly"), "gravity"),
+    "residual_disturbance": (("gravity_disturbance",), "gravity"),
+    "residual_geoid": (("height_anomaly", "geoid_height"), "height_anomaly"),
+    "residual_deflection_north": (("deflection_north",), "deflection_north"),
+    "residual_deflection_east": (("deflection_east",), "deflection_east"),
+}
+RESIDUAL_TERRAIN = "residual terrain"
+
+
+def positions_only(
+    dataset: xr.Dataset, height: xr.Variable | None, kind: str = "height"
+) -> xr.Dataset:
+    """The dataset's points at given heights, with nothing else that could be mistaken."""
+    keys = positions.geographic_keys(dataset)
+    names = ("longitude", "latitude") if keys else ("x", "y")
+    pieces = lazy.chunks_of(dataset)
+    bare = xr.Dataset(
+        {
+            f"_{name}": lazy.chunked(v, pieces)
+            for name, v in zip(names, positions.native(dataset), strict=True)
+        }
+    )
+    bare = lookup.with_choices(bare, {name: f"_{name}" for name in names})
+    if not keys and (crs := positions.crs_of(dataset)):
+        bare = positions.with_crs(bare, crs)
+    return bare if height is None else bare.assign({kind: height})
+
+
+def at_terrain(dataset: xr.Dataset, dtm: Dtm | None) -> tuple[xr.Dataset, xr.Variable | None]:
+    """The dataset's points at their heights above sea level, and those heights if there are any."""
+    kind = lookup.first_of(dataset, *lookup.HEIGHTS)
+    height = surface_height(dataset, dtm) if dtm else lookup.read_optional(dataset, *lookup.HEIGHTS)
+    return positions_only(
+        dataset, height, "normal_height" if kind == "normal_height" else "height"
+    ), height
+
+
+def observed_geoid(dataset: xr.Dataset) -> tuple[str, xr.Variable, str] | None:
+    """Which surface benchmarks measure, its values, and the variable that states their conventions."""
+    height = lookup.first_of(dataset, *lookup.HEIGHTS)
+    if height and lookup.first_of(dataset, "ellipsoidal_height"):
+        surface = "geoid_height" if height in ("height", "orthometric_height") else "height_anomaly"
+        return (
+            surface,
+            lookup.read(dataset, "ellipsoidal_height") - lookup.read(dataset, height),
+            "ellipsoidal_height",
+        )
+    given = lookup.first_of(dataset, "height_anomaly", "geoid_height")
+    return (given, lookup.read(dataset, given), given) if given else None
+
+
+def in_conventions(
+    dataset: xr.Dataset, name: str, values: xr.Variable, kind: str, wanted: dict[Any, Any]
+) -> xr.Variable:
+    """Values of a quantity, moved from its stated tide system and ellipsoid to the wanted ones."""
+    source, target = (
+        provenance.stated_tide_system(dataset, name),
+        wanted.get("tide_system", "unknown"),
+    )
+    if source and target not in (source, "unknown"):
+        values = values + lazy.apply(
+            tides.tide_shift, positions.latitude_of(dataset), kind, source, target
+        )
+    own = provenance.stated(dataset, name, "ellipsoid")
+    if kind == "geoid" and own and own != wanted.get("ellipsoid", own):
+        pair = map(ellipsoids.get_ellipsoid, (own, wanted["ellipsoid"]))
+        values = values + lazy.apply(ellipsoids.height_shift, positions.latitude_of(dataset), *pair)
+    return values
+
+
+def in_air(labels: dict[Any, Any], height: xr.Variable, atmosphere: bool | None) -> Any:
+    """What the data lack against a model, whose mass includes the atmosphere."""
+    lacking = labels.get("atmosphere") == "not corrected" if atmosphere is None else atmosphere
+    return lazy.apply(reductions.atmospheric_correction, height) if lacking else 0.0
+
+
+def model_anomaly(
+    points: xr.Dataset,
+    height: xr.Variable,
+    model: xr.Dataset,
+    labels: dict[Any, Any],
+    **conventions: Any,
+) -> xr.Variable:
+    """The model's free-air anomaly, formed as the labelled one was: gravity less normal gravity."""
+    if labels.get("approximation") == "spherical":
+        return synthesize(points, model, quantities="gravity_anomaly", **conventions).variables[
+            "model_gravity_anomaly"
+        ]
+    gravity = synthesize(points, model, quantities="gravity", **conventions).variables[
+        "model_gravity"
+    ]
+    reference = labels.get("ellipsoid", conventions["ellipsoid"])
+    return gravity - normal_at(points, height, reference, labels.get("normal_gradient", "exact"))
+
+
+def terrain_of(
+    dtm: Any, labels: dict[Any, Any], density: Any = None, sea: Any = None
+) -> Dtm | None:
+    """The DTM with the densities that a chain has used so far."""
+    if dtm is None or isinstance(dtm, Dtm):
+        return dtm
+    density = labels.get("density", ROCK_DENSITY) if density is None else density
+    if isinstance(density, str) and density == "variable":
+        raise InputError(
+            "The terrain was reduced with a density grid. Pass the same one as density=."
+        )
+    return Dtm(dtm, Materials(density, labels.get("water_density", SEA_DENSITY), sea))

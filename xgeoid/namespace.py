@@ -1,0 +1,149 @@
+"""The ``.geoid`` accessor: a list of methods, each a plain function of one topic's module."""
+
+from typing import Any, NoReturn
+
+import xarray as xr
+
+from xgeoid import plotting
+from xgeoid.accessor import (
+    cells,
+    collocation,
+    covariance,
+    datums,
+    density,
+    gridding,
+    heights,
+    integrals,
+    isostasy,
+    levelling,
+    models,
+    ocean,
+    reductions,
+    removal,
+    residual_terrain,
+    restoration,
+    separation,
+    solution,
+    terrain,
+    validation,
+)
+from xgeoid.accessor.binding import method
+from xgeoid.conventions import lookup, positions
+from xgeoid.conventions.variables import VARIABLES
+from xgeoid.core.errors import InputError
+from xgeoid.io import writers
+
+
+class GeoidAccessor:
+    """Physical geodesy for a Dataset of stations or on a grid, as ``dataset.geoid``.
+
+    Each method returns a new Dataset. Any input can be named by a keyword after its quantity,
+    as in ``free_air(gravity="g_obs")``; the choice then holds for the rest of the chain.
+    """
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._dataset = dataset
+
+    normal_gravity = method(reductions.normal_gravity)
+    free_air = method(reductions.free_air)
+    disturbance = method(reductions.disturbance)
+    bouguer = method(reductions.bouguer)
+    helmert = method(reductions.helmert)
+    prey = method(reductions.prey)
+    isostatic = method(isostasy.isostatic)
+    rudzki = method(isostasy.rudzki)
+    estimate_density = method(density.estimate_density)
+
+    terrain_correction = method(terrain.terrain_correction)
+    indirect_effect = method(terrain.indirect_effect)
+    rock_equivalent = method(terrain.rock_equivalent)
+    residual_terrain = method(residual_terrain.residual_terrain)
+
+    synthesize = method(models.synthesize)
+    remove = method(removal.remove)
+    restore = method(restoration.restore)
+
+    stokes = method(integrals.stokes)
+    hotine = method(integrals.hotine)
+    vening_meinesz = method(integrals.vening_meinesz)
+    vertical_gradient = method(integrals.vertical_gradient)
+
+    thin = method(cells.thin)
+    fill_in = method(cells.fill_in)
+    tessellate = method(cells.tessellate)
+    block_mean = method(gridding.block_mean)
+    grid = method(gridding.grid)
+    sample = method(gridding.sample)
+
+    screen = method(covariance.screen)
+    covariance = method(covariance.covariance)
+    collocate = method(collocation.collocate)
+
+    separation = method(separation.separation)
+    convert_height = method(heights.convert_height)
+    heights = method(heights.heights)
+    levelling_corrections = method(levelling.levelling_corrections)
+    adjust_levelling = method(levelling.adjust_levelling)
+    to_tide_system = method(datums.to_tide_system)
+    to_datum = method(datums.to_datum)
+    to_normal_field = method(datums.to_normal_field)
+    to_gravity_datum = method(datums.to_gravity_datum)
+    geocentric = method(datums.geocentric)
+    deflections = method(datums.deflections)
+
+    dynamic_topography = method(ocean.dynamic_topography)
+    geostrophic_velocity = method(ocean.geostrophic_velocity)
+
+    solve = method(solution.solve)
+    validate = method(validation.validate)
+    fit = method(validation.fit)
+
+    write = method(writers.write)
+    plot = method(plotting.plot)
+
+    def __repr__(self) -> str:
+        dataset, lines = self._dataset, []
+        for name in VARIABLES:
+            try:
+                key = lookup.find(dataset, name)
+            except InputError as error:
+                lines.append(f"  {name}: ambiguous. {error}")
+                continue
+            if key is not None:
+                units = dataset.variables[key].attrs.get(
+                    "units", f"{VARIABLES[name].units}, assumed"
+                )
+                lines.append(f"  {name}: {key!r} ({units})")
+        if "geoid" in dataset.variables:
+            lines.append("  The variable 'geoid' is hidden by this accessor: use ds['geoid'].")
+        try:
+            kind = "a grid" if positions.grid_of(dataset) else "points"
+        except InputError:
+            kind = "points"
+        return "\n".join([f"<xgeoid accessor on {kind} {dict(dataset.sizes)}>", *lines])
+
+    # A variable named "geoid" is hidden by the accessor, so pass on what is meant for it.
+
+    def __getattr__(self, name: str) -> Any:
+        if not name.startswith("_") and "geoid" in self._dataset.variables:
+            return getattr(self._dataset["geoid"], name)
+        raise AttributeError(f"The geoid accessor has no method {name!r}.")
+
+    def __getitem__(self, key: Any) -> xr.DataArray:
+        if "geoid" not in self._dataset.variables:
+            self._refuse()
+        return self._dataset["geoid"][key]
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise NotDataError(
+            'ds.geoid is xgeoid\'s accessor, not data. For a variable of that name, write ds["geoid"].'
+        )
+
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = _refuse
+    __truediv__ = __rtruediv__ = __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = _refuse
+    __pow__ = __rpow__ = __neg__ = __pos__ = __abs__ = __float__ = _refuse
+    __lt__ = __le__ = __gt__ = __ge__ = __array__ = __array_ufunc__ = _refuse
+
+
+class NotDataError(InputError, TypeError):
+    """The accessor was used where a variable was meant."""
