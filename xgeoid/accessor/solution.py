@@ -416,6 +416,12 @@ def _solve_one(
     }
 
 
+def residuals_of(dataset: xr.Dataset, dtm: Any, model: xr.Dataset, terrain: str, density: float, **conventions: Any) -> xr.Dataset:
+    """The anomalies and residuals that `solve` would integrate, to look at."""
+    dtm = None if dtm is None else cropped(dtm, [dataset], HAYFORD_RADIUS)
+    return _residuals(dataset, _Job(dtm, model, "", terrain, {"density": density}, conventions, {}, None, False))
+
+
 def solve(
     dataset: xr.Dataset,
     dtm: Any,

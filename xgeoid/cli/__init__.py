@@ -1,0 +1,36 @@
+"""The ``xgeoid`` command."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from xgeoid.cli.arguments import make_parser
+from xgeoid.core.errors import XGeoidError, XGeoidWarning
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    options = make_parser().parse_args(argv)
+    from xgeoid.cli import commands  # only now, so that --help is quick
+
+    options.notes = []
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        if str(message) not in options.notes:
+            options.notes.append(str(message))
+            print(f"xgeoid: warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", XGeoidWarning)
+        warnings.showwarning = show
+        try:
+            getattr(commands, options.command)(options)
+        except (XGeoidError, OSError, MemoryError) as error:
+            print(
+                f"xgeoid: error: {' '.join(str(error).split()) or 'out of memory'}", file=sys.stderr
+            )
+            return 1
+        except KeyboardInterrupt:
+            return 130
+    return 0
