@@ -183,7 +183,8 @@ def main():
         "model",
     ]
     if options.spread:
-        settings = [{"degree": (high // 2, high)} for high in (20, 60, 90, 120, 180, 240, 360)]
+        settings = [{"degree": (high // 2, high)} for high in (20, 60, 120, 180, 240, 360)]
+        settings += [{"cap": cap} for cap in (0.5, 1.0, 2.0)]
     print("Standard deviation (mean) of the error, cm: height anomaly, geoid height")
     for seed in options.seeds:
         for name, stations, model, dtm, truth in cases(seed):

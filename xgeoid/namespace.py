@@ -125,6 +125,8 @@ class GeoidAccessor:
     # A variable named "geoid" is hidden by the accessor, so pass on what is meant for it.
 
     def __getattr__(self, name: str) -> Any:
+        if name == "variable":  # what xarray asks of the other side of a sum
+            self._refuse()
         if not name.startswith("_") and "geoid" in self._dataset.variables:
             return getattr(self._dataset["geoid"], name)
         raise AttributeError(f"The geoid accessor has no method {name!r}.")

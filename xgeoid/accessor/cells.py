@@ -46,6 +46,11 @@ def as_stations(dataset: xr.Dataset) -> tuple[xr.Dataset, Any]:
         return dataset, dimensions[0]
     if not dimensions:
         return dataset.reset_coords().expand_dims("station"), "station"
+    # Even spacing restores the digits of float32 axes, and is lost once they are stacked.
+    axes = {v.dims[0]: v.values for v in positions.native(dataset) if v.ndim == 1}
+    rounded = [key for key in axes if key in dataset.coords and dataset[key].dtype == np.float32]
+    if positions.geographic_keys(dataset):
+        dataset = dataset.assign_coords({k: (k, axes[k], dataset[k].attrs) for k in rounded})
     return dataset.stack(station=dimensions, create_index=False), "station"
 
 

@@ -160,6 +160,13 @@ def _placement(dataset: xr.Dataset) -> tuple[xr.Variable, str]:
     return lookup.read(dataset, kind), above
 
 
+def modelled(points: xr.Dataset, model: Model, quantity: str, **options: Any) -> xr.Variable:
+    """One quantity of `synthesize`, as bare values."""
+    return lookup.read(
+        synthesize(points, model, quantities=quantity, **options), f"model_{quantity}"
+    )
+
+
 def synthesize(
     dataset: xr.Dataset,
     model: Model = "EGM2008",

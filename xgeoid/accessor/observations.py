@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 
 from xgeoid.accessor.dtm import Dtm, Materials
-from xgeoid.accessor.models import synthesize
+from xgeoid.accessor.models import modelled
 from xgeoid.accessor.reductions import normal_at
 from xgeoid.accessor.terrain import surface_height
 from xgeoid.conventions import lazy, lookup, positions, provenance
@@ -100,12 +100,8 @@ def model_anomaly(
 ) -> xr.Variable:
     """The model's free-air anomaly, formed as the labelled one was: gravity less normal gravity."""
     if labels.get("approximation") == "spherical":
-        return synthesize(points, model, quantities="gravity_anomaly", **conventions).variables[
-            "model_gravity_anomaly"
-        ]
-    gravity = synthesize(points, model, quantities="gravity", **conventions).variables[
-        "model_gravity"
-    ]
+        return modelled(points, model, "gravity_anomaly", **conventions)
+    gravity = modelled(points, model, "gravity", **conventions)
     reference = labels.get("ellipsoid", conventions["ellipsoid"])
     return gravity - normal_at(points, height, reference, labels.get("normal_gradient", "exact"))
 

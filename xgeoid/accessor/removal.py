@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from xgeoid.accessor.models import model_labels, satellite_degree, synthesize
+from xgeoid.accessor.models import model_labels, modelled, satellite_degree, synthesize
 from xgeoid.accessor.observations import (
     RESIDUAL_TERRAIN,
     RESIDUALS,
@@ -96,11 +96,8 @@ def remove(
     )
     conventions = {"ellipsoid": ellipsoid, "tide_system": tide_system, "w0": w0}
     if height is None and ellipsoidal is not None:
-        height = (
-            ellipsoidal
-            - synthesize(points, model, correction=None, **conventions).variables[
-                "model_geoid_height"
-            ]
+        height = ellipsoidal - modelled(
+            points, model, "geoid_height", correction=None, **conventions
         )
         points = points.assign(height=height)
     if height is None:
@@ -111,7 +108,7 @@ def remove(
         height = xr.Variable((), 0.0)
         points = exact = points.assign(height=height)
     plain = [s for name, s in sources.items() if s and name != "residual_anomaly"]
-    modelled = synthesize(exact, model, quantities=plain, **conventions) if plain else exact
+    field = synthesize(exact, model, quantities=plain, **conventions) if plain else exact
     common = model_labels(model, **conventions) | {"satellite_degree": satellite_degree(model)}
 
     for name, source in sources.items():
@@ -140,7 +137,7 @@ def remove(
         value = (
             model_anomaly(points, height, model, labels, **conventions)
             if name == "residual_anomaly"
-            else modelled.variables[key]
+            else lookup.read(field, key)
         )
         residual, labels = (
             observed - value,

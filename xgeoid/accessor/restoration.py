@@ -7,7 +7,7 @@ import xarray as xr
 
 from xgeoid.accessor import integrals, separation
 from xgeoid.accessor.dtm import Dtm
-from xgeoid.accessor.models import checksum, model_labels, recorded_w0, synthesize
+from xgeoid.accessor.models import checksum, model_labels, modelled, recorded_w0, synthesize
 from xgeoid.accessor.observations import (
     RESIDUAL_TERRAIN,
     RESIDUALS,
@@ -153,11 +153,8 @@ def restored(
         "w0": recorded_w0(labels),
     }
     if height is None and ellipsoidal is not None:
-        height = (
-            ellipsoidal
-            - synthesize(points, model, correction=False, **conventions).variables[
-                "model_geoid_height"
-            ]
+        height = ellipsoidal - modelled(
+            points, model, "geoid_height", correction=False, **conventions
         )
         points = points.assign(height=height)
     elif height is None:
@@ -178,9 +175,9 @@ def restored(
     if reduction == "helmert" and "residual_anomaly" in targets:
         targets["residual_anomaly"] = "helmert_anomaly"
     wanted = [target for name, target in targets.items() if name != "residual_anomaly"]
-    modelled = synthesize(points, model, quantities=wanted, **conventions) if wanted else points
-    common = model_labels(model, **conventions)
-    common |= {
+    field = synthesize(points, model, quantities=wanted, **conventions) if wanted else points
+    own = model_labels(model, **conventions)
+    common = own | {
         key: labels[key]
         for key in ("reduction", "density", "method", "kernel", "kernel_degree", "cap")
         if key in labels
@@ -201,7 +198,7 @@ def restored(
                 "model_gravity_anomaly": model_anomaly(points, height, model, {}, **conventions)
             }
         else:
-            parts = {f"model_{target}": modelled.variables[f"model_{target}"]}
+            parts = {f"model_{target}": lookup.read(field, f"model_{target}")}
         total = lookup.read(dataset, name)
         if reduction == RESIDUAL_TERRAIN:
             parts[f"residual_terrain_{RESIDUALS[name][1]}"] = effects[RESIDUALS[name][1]]
@@ -232,9 +229,8 @@ def restored(
             results["geoid_height"] = results[target] - gap
         if (error := lookup.read_optional(dataset, f"{name}_error")) is not None:
             results |= {f"{key}_error": error for key in (target, "geoid_height") if key in results}
-        dataset = provenance.add(
-            dataset,
-            results,
-            **common | ({"atmosphere": "corrected"} if RESIDUALS[name][1] == "gravity" else {}),
-        )
+        if RESIDUALS[name][1] == "gravity":  # a model's gravity includes the air
+            dataset = provenance.add(dataset, results, **own, atmosphere="corrected")
+        else:
+            dataset = provenance.add(dataset, results, **common)
     return dataset

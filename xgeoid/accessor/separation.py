@@ -10,7 +10,7 @@ from xgeoid.accessor import integrals
 from xgeoid.accessor.density import estimate_density
 from xgeoid.accessor.dtm import Dtm, Materials, placed, report
 from xgeoid.accessor.inputs import density_at, density_label, height_of
-from xgeoid.accessor.models import model_labels, synthesize
+from xgeoid.accessor.models import model_labels, modelled
 from xgeoid.accessor.observations import at_terrain, in_air, model_anomaly
 from xgeoid.accessor.reductions import with_free_air
 from xgeoid.accessor.residual_terrain import TOLERANCE, residual_effects, terrain_degree
@@ -19,6 +19,7 @@ from xgeoid.core import ellipsoids, heights, reductions
 from xgeoid.core.constants import HAYFORD_RADIUS, MGAL, PLATE, ROCK_DENSITY, Array
 from xgeoid.core.errors import InputError, choose
 from xgeoid.core.terrain.engine import Settings, Terrain
+from xgeoid.core.terrain.triangles import BED, DENSITY
 from xgeoid.io.models import Model, load_model
 
 METHODS = ("bouguer", "model", "sjoberg", "mean-gravity", "continuation")
@@ -45,15 +46,11 @@ def by_model(
         else residual.fillna(0) * height / lazy.apply(ellipsoids.surface_gravity, latitude)
     )
     if not terrain and "correction_cosine" in model:
-        return at_surface - synthesize(points, model, **conventions).variables[
-            "model_geoid_height"
-        ] - left, "model"
+        return at_surface - modelled(points, model, "geoid_height", **conventions) - left, "model"
     sea_level = points.drop_vars("normal_height", errors="ignore").assign(
         height=xr.Variable((), 0.0)
     )
-    below = synthesize(sea_level, model, quantities="height_anomaly", **conventions).variables[
-        "model_height_anomaly"
-    ]
+    below = modelled(sea_level, model, "height_anomaly", **conventions)
     if terrain:
         relief = terrain["height_anomaly"] - terrain["geoid_height"]
     else:
@@ -90,19 +87,30 @@ def _by_continuation(
                 - model_anomaly(points, height, model, labels, **conventions)
                 - effects["gravity"]
             )
-    surface = synthesize(points, model, quantities="height_anomaly").variables[
-        "model_height_anomaly"
-    ]
+    surface = modelled(points, model, "height_anomaly")
     return by_model(points, height, model, conventions, surface, effects, residual)
 
 
 def _relief(terrain: Terrain, x: Array, y: Array, height: Array | None) -> list[Array]:
-    stations = placed(terrain, x, y, height, "bend")
+    """The terrain correction, and the terrain's potential at sea level less that at the station.
+
+    Beyond the DTM the land goes on at the mean height of its rim, as an endless plate.
+    """
+    stations, widest = placed(terrain, x, y, height, "bend"), terrain.sheets[-1]
     report(terrain, stations)
-    effects = terrain.effects(
-        stations, Settings(HAYFORD_RADIUS, 0.02, False, at_station=True, at_sea_level=True)
+    bed = widest.layer.bed
+    rim = (
+        np.concatenate([bed[0], bed[-1], bed[:, 0], bed[:, -1]])
+        if terrain.relief.layers
+        else widest.points[:, BED]
     )
-    return [-effects.gravity, (effects.sea_level - effects.potential) / MGAL]
+    level = float(np.maximum(rim[np.isfinite(rim)], 0).sum() / max(np.isfinite(rim).sum(), 1))
+    settings = Settings(HAYFORD_RADIUS, 0.02, False, at_station=True, at_sea_level=True)
+    effects = terrain.effects(stations, settings, level)
+    pull = PLATE * np.nan_to_num(widest.ground(x, y)[:, DENSITY], nan=ROCK_DENSITY)
+    above, inside = stations.height - level, np.minimum(stations.height, level)
+    potential = (effects.sea_level - effects.potential) / MGAL + pull * inside * above
+    return [pull * np.abs(above) - effects.gravity, potential]
 
 
 def _gradient(dataset: xr.Dataset, model: Model | None, bouguer: xr.Variable | None) -> xr.Variable:
@@ -116,9 +124,7 @@ def _gradient(dataset: xr.Dataset, model: Model | None, bouguer: xr.Variable | N
     if given is not None:
         return given
     if model is not None:
-        return synthesize(dataset, model, quantities="vertical_gradient").variables[
-            "model_vertical_gradient"
-        ]
+        return modelled(dataset, model, "vertical_gradient")
     anomaly = str(lookup.find(dataset, "free_air_anomaly"))
     return integrals.vertical_gradient(dataset, anomaly=anomaly).variables["vertical_gradient"]
 
@@ -141,9 +147,10 @@ def separation(
     method : str
         "bouguer" is minus the Bouguer anomaly times H / gamma. "sjoberg" adds the term of the
         anomaly's vertical gradient. "mean-gravity" compares mean gravity along the plumb line,
-        gradient included, with mean normal gravity. "model" is the model's correction series.
-        "continuation", which `solve` uses, carries the model and the residual terrain down to
-        sea level; "model" becomes that if a `dtm` is given.
+        gradient included, with mean normal gravity. "model" is the model's correction series,
+        which starts from the height anomaly on the ellipsoid, and so lacks the free-air
+        anomaly times H / gamma. "continuation", which `solve` uses, carries the model and the
+        residual terrain down to sea level; "model" becomes that if a `dtm` is given.
     model : Dataset, name or path, optional
         For "model" and "continuation", EGM2008 by default. For the gradient, it is used if the
         dataset has no ``vertical_gradient``; without it, the anomalies themselves give one.
@@ -190,9 +197,7 @@ def separation(
             if "model" in key
         }
         if method == "model" and terrain is None:
-            value = synthesize(dataset, model, quantities="separation").variables[
-                "model_separation"
-            ]
+            value = modelled(dataset, model, "separation")
         else:
             value, method = _by_continuation(dataset, model, terrain)
     else:

@@ -184,16 +184,15 @@ def _plate_term(mesh: Mesh, labels: dict[str, Any], target: xr.Dataset, job: _Jo
     terrain = job.terrain
     assert terrain is not None
     finest = min(min(grid.mesh.metres()) for grid in terrain.grids if grid) / METRES_PER_DEGREE
-    along = max(
-        min(finest, mesh.steps[1]),
-        np.ptp(mesh.y) / 600,
-        np.ptp(mesh.x) * np.cos(np.radians(mesh.y.mean())) / 600,
-    )
-    across = along / np.cos(np.radians(mesh.y.mean()))
+    # The DTM speaks beyond the data too, for as many waves as the residual terrain would.
+    margin = min(3 * wavelength(job.degree) / METRES_PER_DEGREE, 2.0)
+    parallel = np.cos(np.radians(mesh.y.mean()))
+    south, north = max(mesh.y[0] - margin, -89), min(mesh.y[-1] + margin, 89)
+    west, east = mesh.x[0] - margin / parallel, mesh.x[-1] + margin / parallel
+    along = max(min(finest, mesh.steps[1]), (north - south) / 600, (east - west) * parallel / 600)
+    across = along / parallel
     fine = Mesh(
-        np.arange(mesh.x[0], mesh.x[-1] + across, across),
-        np.arange(mesh.y[0], mesh.y[-1], along),
-        True,
+        np.arange(west, min(east, west + 360), across), np.arange(south, north, along), True
     )
     # Four points in each cell, since the DTM may be much finer.
     shifts = xr.DataArray([-0.25, 0.25], dims="row"), xr.DataArray([-0.25, 0.25], dims="column")
@@ -416,10 +415,19 @@ def _solve_one(
     }
 
 
-def residuals_of(dataset: xr.Dataset, dtm: Any, model: xr.Dataset, terrain: str, density: float, **conventions: Any) -> xr.Dataset:
+def residuals_of(
+    dataset: xr.Dataset,
+    dtm: Any,
+    model: xr.Dataset,
+    terrain: str,
+    density: float,
+    **conventions: Any,
+) -> xr.Dataset:
     """The anomalies and residuals that `solve` would integrate, to look at."""
     dtm = None if dtm is None else cropped(dtm, [dataset], HAYFORD_RADIUS)
-    return _residuals(dataset, _Job(dtm, model, "", terrain, {"density": density}, conventions, {}, None, False))
+    return _residuals(
+        dataset, _Job(dtm, model, "", terrain, {"density": density}, conventions, {}, None, False)
+    )
 
 
 def solve(

@@ -51,6 +51,8 @@ def _misfits(
         )
     measured, values, stating = observed
     names = {s: name for s in SURFACES if (name := surface_name(dataset, s))}
+    if stating in SURFACES:  # of two given surfaces, one that can be compared
+        measured = lookup.first_of(benchmarks, *names) or measured
     chosen = measured if surface is None else choose("surface", surface, SURFACES)
     if chosen not in names:
         if surface is not None or not names:
@@ -59,22 +61,22 @@ def _misfits(
         warn(
             f"The benchmarks measure {measured}, but there is only {chosen} to compare. They differ by the separation."
         )
-    misfits = {
-        s: in_conventions(
-            benchmarks,
-            stating,
-            values,
-            "geoid",
-            {
-                k: v
-                for k in ("tide_system", "ellipsoid")
-                if (v := provenance.stated(dataset, name, k))
-            },
+    misfits = {}
+    for kind, name in names.items():
+        given = (
+            (lookup.read(benchmarks, kind), kind)
+            if stating in SURFACES and lookup.first_of(benchmarks, kind)
+            else (values, stating)
         )
-        - _at_benchmarks(dataset, name, benchmarks, dimension)
-        for s, name in names.items()
-    }
-    misfits = {s: m.transpose(..., dimension).compute() for s, m in misfits.items()}
+        wanted = {
+            key: value
+            for key in ("tide_system", "ellipsoid")
+            if (value := provenance.stated(dataset, name, key))
+        }
+        misfit = in_conventions(benchmarks, given[1], given[0], "geoid", wanted) - _at_benchmarks(
+            dataset, name, benchmarks, dimension
+        )
+        misfits[kind] = misfit.transpose(..., dimension).compute()
     lost = np.isnan(misfits[chosen].values).reshape(-1, benchmarks.sizes[dimension]).any(axis=0)
     if lost.all():
         raise InputError(
@@ -222,7 +224,7 @@ def fit(
     counts = (1, 4) if parameters is None else (choose("parameters", parameters, (1, 4)),)
     if misfit.size < counts[0] + 2:
         raise InputError(
-            f"The fit needs at least {counts[0] + 2} benchmarks on the surface, not {misfit.size}."
+            f"The fit needs at least {counts[0] + 2} benchmarks on the surface, not {misfit.size}. Add some."
         )
     trials = [
         _Hybrid(points, misfit, count) for count in counts if count == counts[0] or misfit.size > 9

@@ -54,3 +54,11 @@ def stereographic(vectors: Array, frame: Array) -> Array:
     """Project about the frame's centre, in radians there. Circles stay circles."""
     local = vectors @ frame.T
     return 2 * local[..., :2] / np.maximum(1 + local[..., 2:], 1e-12)
+
+
+def sheared(flat: Array) -> Array:
+    """Plane points with a shear too slight to matter, but for Delaunay's ties on a lattice.
+
+    Rounding would otherwise choose each cell's diagonal.
+    """
+    return flat @ np.array([[1, 0], [1e-6, 1]])

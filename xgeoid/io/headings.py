@@ -7,10 +7,28 @@ from typing import NamedTuple
 from xgeoid.conventions.units import factor_to
 from xgeoid.conventions.variables import VARIABLES, describe, is_known, simplify, spellings
 
-_IDS = (
-    "id station stationid stationname stn sta name point pointid site benchmark code estacao "
-    "estacion ponto punto nome nombre codigo rn"
-).split()
+_IDS = [
+    "id",
+    "station",
+    "stationid",
+    "stationname",
+    "stn",
+    "sta",
+    "name",
+    "point",
+    "pointid",
+    "site",
+    "benchmark",
+    "code",
+    "estacao",
+    "estacion",
+    "ponto",
+    "punto",
+    "nome",
+    "nombre",
+    "codigo",
+    "rn",
+]
 _PARTS = {
     "minutes": ("min", "minutes", "minutos", "m"),
     "seconds": ("sec", "seconds", "segundos", "seg"),

@@ -19,11 +19,14 @@ class Empirical(NamedTuple):
     covariance: Array
     pairs: Array
     directional: Array  # (azimuth, class)
+    # The covariance as if each class had the survey's variance. Close pairs often lie in a
+    # quieter or rougher part than the rest, which would pass for noise.
+    levelled: Array
 
 
 @kernel
 def _products(anchors: Array, points: Array, width: float, sums: Array) -> None:
-    """Add to (azimuth, class): pairs, their distances, and the products of their values."""
+    """Add to (azimuth, class): pairs, distances, products of values, and their mean squares."""
     reach = (width * sums.shape[1] / MEAN_RADIUS) ** 2
     for p in range(anchors.shape[0]):
         x, y, z, value = anchors[p, 0], anchors[p, 1], anchors[p, 2], anchors[p, 3]
@@ -43,6 +46,7 @@ def _products(anchors: Array, points: Array, width: float, sums: Array) -> None:
                     sums[sector, place, 0] += 1
                     sums[sector, place, 1] += distance
                     sums[sector, place, 2] += value * points[q, 3]
+                    sums[sector, place, 3] += (value**2 + points[q, 3] ** 2) / 2
 
 
 def empirical(points: Array, values: Array, width: float, classes: int) -> Empirical:
@@ -51,13 +55,13 @@ def empirical(points: Array, values: Array, width: float, classes: int) -> Empir
     anchors = table[:: max(int(len(table) ** 2 / 6e8), 1)].copy()
 
     def work(part: slice) -> Array:
-        sums = np.zeros((4, classes, 3))
+        sums = np.zeros((4, classes, 4))
         _products(anchors[part], table, width, sums)
         return sums
 
     sums = np.sum(map_slices(work, len(anchors), 512, "Covariance"), axis=0)
     sums = sums[:, sums[..., 0].sum(axis=0) > 0]
-    pairs, distance, products = sums.sum(axis=0).T
+    pairs, distance, products, squares = sums.sum(axis=0).T
     variance = np.mean(values**2)
     by_sector = sums[..., 2] / np.where(sums[..., 0] > 0, sums[..., 0], np.nan)
     return Empirical(
@@ -65,6 +69,7 @@ def empirical(points: Array, values: Array, width: float, classes: int) -> Empir
         np.append(variance, products / pairs),
         np.append(values.size, pairs / 2),
         np.column_stack([np.full(4, variance), by_sector]),
+        variance * np.append(1, products / np.maximum(squares, 1e-300)),
     )
 
 
@@ -120,7 +125,7 @@ class Fitter:
         scale = np.maximum(np.abs(design).max(axis=0), 1e-30)
         solved = lsq_linear(
             design / scale * weight[:, None],
-            data.covariance * weight,
+            data.levelled * weight,
             (lower * scale, upper * scale),
             "bvls",
         )

@@ -20,6 +20,7 @@ LEAST_DEPTH = 500.0  # m; the series needs about 7 R / depth terms
 # A functional is a row: its place, its height, and its factors of T, of (n - 1) T and of the
 # horizontal gradient of T.
 _LEVEL, _PLAIN, _RADIAL, _SLOPE = 3, 4, 5, 6
+RIDGE = 1e-6  # on the diagonal: more than the tables' errors, so that a matrix stays definite
 _CHUNK = 256  # degrees
 
 
@@ -233,4 +234,6 @@ def covariances(
         65_536 if diagonal else 64,
         "",
     )
+    if mode == 1:
+        np.fill_diagonal(out, out.diagonal() * (1 + RIDGE))
     return out[:, 0] if diagonal else out

@@ -12,7 +12,7 @@ import scipy.linalg
 from scipy.spatial import KDTree
 
 from xgeoid.core import sphere
-from xgeoid.core.collocation.model import CovarianceModel, Groups, covariances, tabulate
+from xgeoid.core.collocation.model import RIDGE, CovarianceModel, Groups, covariances, tabulate
 from xgeoid.core.constants import MEAN_RADIUS, Array
 from xgeoid.core.errors import InputError, warn
 from xgeoid.core.gridding import regions
@@ -21,7 +21,7 @@ ONE_SYSTEM = 6000  # observations that are solved without tiles
 _NEAR = 2400  # observations that a tile takes singly
 _FAR = 6.0  # times the radius of those, to which it takes means
 _BLEND = 0.12  # of a tile's side, on either side of its edge
-_STAND_INS = 4  # points whose covariances stand for those of a mean
+_STAND_INS = 3  # points whose covariances stand for those of a mean
 
 
 class Observations(NamedTuple):
@@ -86,13 +86,13 @@ def _tiles(targets: Array, side: float) -> list[Tile]:
 def _factor(matrix: Array, noise: Array) -> Array:
     """Cholesky's factor, with as little extra noise as it takes to have a sound one."""
     signal = matrix.diagonal().copy()
-    for extra in (0.0, 1e-6, 1e-5, 1e-4, 1e-3):
+    for extra in (0.0, 1e-5, 1e-4, 1e-3):
         np.fill_diagonal(matrix, signal * (1 + extra) + noise)
         try:
             lower = scipy.linalg.cholesky(matrix, lower=True, check_finite=False)
         except np.linalg.LinAlgError:
             continue
-        if (lower.diagonal() ** 2 > 2e-7 * signal).all():
+        if (lower.diagonal() ** 2 > 3 * RIDGE * signal).all():
             if extra:
                 warn(
                     "The system is singular: stations repeat, or lie too close for their errors. "
@@ -151,7 +151,9 @@ class Collocation:
         )
         distance = np.linalg.norm(rows[index, :3] - centre, axis=1)
         single = (distance <= inner) | (np.bincount(series[index])[series[index]] <= self.near // 8)
-        size = 2.0 ** np.round(np.log2(np.maximum(distance, 1e-9) / 5))
+        size = 2.0 ** np.round(
+            np.log2(np.maximum(distance, 1e-9) ** 1.5 / np.sqrt(max(inner, 1e-9)) / 20)
+        )
         flat = sphere.stereographic(rows[index, :3], sphere.local_frame(centre)) / size[:, None]
         keys = np.column_stack([np.where(single, index, -1), series[index], size, np.floor(flat)])
         group = np.unique(keys, axis=0, return_inverse=True)[1].ravel()

@@ -57,7 +57,7 @@ def _flatten(places: Array, targets: Array) -> tuple[Array, Array]:
 
 def _network(places: Array, targets: Array) -> tuple[Delaunay, Array, Array, Array]:
     """The triangulation, the flat targets, their triangles, and their weights in them."""
-    flat, flat_targets = _flatten(places, targets)
+    flat, flat_targets = map(sphere.sheared, _flatten(places, targets))
     try:
         network = Delaunay(flat)
     except QhullError as error:

@@ -37,7 +37,7 @@ def _triangulate(places: Array, extent: float, frame: Array) -> tuple[Array, Arr
     if extent < 0.45:
         points = np.vstack([places, polygons.circles(frame[2:], 3.3 * extent, 8)[0]])
         # The plane keeps many more digits than a hull of points that all but share a tangent.
-        triangles = Delaunay(sphere.stereographic(points, frame) / extent).simplices
+        triangles = Delaunay(sphere.sheared(sphere.stereographic(points, frame)) / extent).simplices
     else:
         points = np.vstack([places, np.zeros(3)])  # the centre closes a hull that lacks a side
         triangles = ConvexHull(points, qhull_options="QJ").simplices

@@ -27,7 +27,7 @@ def edge_integral(table: Table, ax: float, ay: float, bx: float, by: float) -> f
     swept = ax * by - ay * bx
     length = np.sqrt((bx - ax) ** 2 + (by - ay) ** 2)
     reach = np.sqrt(ax * ax + ay * ay) + np.sqrt(bx * bx + by * by)
-    if swept == 0 or reach - length <= 1e-14 * reach:
+    if length == 0 or reach - length <= 1e-13 * reach:
         return 0.0
     panels = min(1 + int(length * (4 / table.scale + 2 / reach)), 64)
     smooth = 0.0

@@ -15,7 +15,7 @@ def wavelength(degree: int) -> float:
     return 2 * np.pi * MEAN_RADIUS / max(degree, 1)
 
 
-def thinned(mesh: Mesh, values: Array, spacing: float) -> tuple[Mesh, Array]:
+def _thinned(mesh: Mesh, values: Array, spacing: float) -> tuple[Mesh, Array]:
     """Means on a coarser mesh with the same outer nodes."""
     axes = [mesh.y, mesh.x]
     for axis, step in enumerate(mesh.metres()[::-1]):
@@ -48,8 +48,14 @@ def filtered(
     The terrain is mirrored at its edges. Parallels shrink poleward, so the filter is applied
     at several latitudes and blended.
     """
-    mesh, values = thinned(mesh, fill_voids(values), shortest / 16)
-    spectrum = scipy.fft.dctn(values.astype(float), type=1)
+    before = mesh.shape
+    mesh, values = _thinned(mesh, fill_voids(values), shortest / 16)
+    # Averaging, and joining the wider nodes by planes, flatten each wave a little; undo that.
+    sharpen = [
+        1 + np.linspace(0, np.pi, new) ** 2 * (1 - (new / old) ** 2) / 8
+        for new, old in zip(mesh.shape, before, strict=True)
+    ]
+    spectrum = scipy.fft.dctn(values.astype(float), type=1) * np.outer(*sharpen)
     scale = np.log([max(mesh.metres(y)[0], 0.02 * mesh.metres(0)[0]) for y in mesh.y])
     bands = np.linspace(scale.min(), scale.max(), int(np.ptp(scale) / 0.02) + 2)
     along = np.linspace(0, np.pi / mesh.metres()[1], mesh.y.size)[:, None]

@@ -1,0 +1,127 @@
+"""Downloads, against a server of our own on the loopback address."""
+
+import hashlib
+import io
+import tarfile
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+import xgeoid
+from tests.io.test_models import COF, EGM, STATIC
+from xgeoid.datasets import registry
+from xgeoid.datasets.registry import Source
+
+GFC = STATIC.encode()
+
+
+def digest(content):
+    return hashlib.sha256(content).hexdigest()
+
+
+def archive():
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w:bz2") as tar:
+        for name, content in (("gravity/tiny.egm", EGM), ("gravity/tiny.egm.cof", COF), ("../stray", b"x")):
+            member = tarfile.TarInfo(name)
+            member.size = len(content)
+            tar.addfile(member, io.BytesIO(content))
+    return buffer.getvalue()
+
+
+@pytest.fixture
+def serve(tmp_path, monkeypatch):
+    """Register EGM2008 at paths of a local server; returns the list of requests that it gets."""
+    requests, packed = [], archive()
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            requests.append(self.path)
+            body = {"/archive": packed, "/wrong": b"x" * 99}.get(self.path, GFC)
+            self.send_response(404 if self.path == "/missing" else 200)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            cut = self.path == "/cut" or (self.path == "/flaky" and len(requests) == 1)
+            self.wfile.write(body[:40] if cut else body)
+
+        def log_message(self, *_):
+            pass
+
+    server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    address = f"http://127.0.0.1:{server.server_port}"
+
+    def register(first, second=None):
+        members = (("tiny.egm", None), ("tiny.egm.cof", digest(COF)))
+        sources = [Source("tiny.tar.bz2", f"{address}/{first}", digest(packed), members)] if first == "archive" or second else []
+        if first != "archive":
+            sources.append(Source("tiny.gfc", f"{address}/{second or first}", digest(GFC), lacks="the series" if second else ""))
+        monkeypatch.setattr(registry, "MODELS", {"EGM2008": tuple(sources)})
+        monkeypatch.delenv("XGEOID_OFFLINE")
+        return requests
+
+    monkeypatch.setenv("XGEOID_DATA_DIR", str(tmp_path / "data"))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    monkeypatch.setattr("pooch.core.time.sleep", lambda _: None)
+    yield register
+    server.shutdown()
+    server.server_close()
+
+
+def test_an_archive_is_fetched_once_and_unpacked(serve, tmp_path):
+    requests = serve("archive")
+    for _ in range(2):
+        assert "correction_cosine" in xgeoid.load_model("EGM2008")
+    assert requests == ["/archive"]
+    assert sorted(path.name for path in tmp_path.rglob("*") if path.is_file()) == ["tiny.egm", "tiny.egm.cof"]
+
+
+def test_a_download_that_breaks_off_is_retried(serve):
+    requests = serve("flaky")
+    assert xgeoid.load_model("EGM2008").height_offset == -0.41
+    assert len(requests) == 2
+
+
+@pytest.mark.parametrize("path, cause", [("cut", "Incomplete|SHA256"), ("wrong", "SHA256"), ("missing", "404")])
+def test_a_failed_download_leaves_nothing_and_says_what_to_put_where(serve, tmp_path, path, cause):
+    requests = serve(path)
+    with pytest.raises(xgeoid.XGeoidError, match=cause) as caught:
+        xgeoid.load_model("EGM2008")
+    assert str(tmp_path / "data") in str(caught.value)
+    assert "tiny.gfc" in str(caught.value)
+    assert len(requests) == registry.ATTEMPTS
+    assert not list((tmp_path / "data").iterdir())
+
+
+def test_the_second_address_says_what_it_lacks(serve):
+    serve("missing", "fine")
+    with pytest.warns(xgeoid.XGeoidWarning, match="lacks the series"):
+        assert "correction_cosine" not in xgeoid.load_model("EGM2008")
+
+
+def test_a_folder_that_cannot_be_written_gives_way_to_the_cache(serve, tmp_path, monkeypatch):
+    serve("fine")
+    (tmp_path / "data").write_text("a file, so that not even root can write into it")
+    monkeypatch.setattr(registry.pooch, "os_cache", lambda name: tmp_path / "home" / name)
+    xgeoid.load_model("EGM2008")
+    assert (tmp_path / "home" / "xgeoid" / "tiny.gfc").read_bytes() == GFC
+
+
+def test_a_damaged_file_on_disk_is_named_and_left(serve, tmp_path):
+    requests = serve("fine")
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "tiny.gfc").write_bytes(GFC[:-20])
+    with pytest.raises(xgeoid.XGeoidError, match="wrong checksum"):
+        xgeoid.load_model("EGM2008")
+    assert not requests
+
+
+def test_offline_no_smaller_model_stands_in(tmp_path, monkeypatch):
+    monkeypatch.setenv("XGEOID_DATA_DIR", str(tmp_path))
+    monkeypatch.setattr(registry.pooch, "os_cache", lambda name: tmp_path / name)
+    with pytest.raises(xgeoid.XGeoidError, match=r"egm2008\.egm and egm2008\.egm\.cof"):
+        xgeoid.load_model("EGM2008")
+    with pytest.raises(xgeoid.XGeoidError, match="EGM2008-360"):
+        xgeoid.load_model("EGM2020")

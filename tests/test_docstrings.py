@@ -1,0 +1,23 @@
+import doctest
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import xgeoid
+
+METHODS = {name: f for name, f in vars(xgeoid.GeoidAccessor).items() if not name.startswith("_")}
+FUNCTIONS = {
+    name: getattr(xgeoid, name)
+    for name in ("load_model", "make_grid", "open_grid", "open_stations")
+}
+PUBLIC = METHODS | FUNCTIONS | {"datasets.sample": xgeoid.datasets.sample}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_every_public_call_has_an_example_that_runs(name, tmp_path):
+    names = {"xgeoid": xgeoid, "xr": xr, "np": np, "folder": tmp_path}
+    test = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, names, name, None, None)
+    result = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test)
+    assert result.attempted
+    assert not result.failed
