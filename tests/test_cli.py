@@ -20,7 +20,9 @@ def run(tmp_path, monkeypatch, capsys, sample):
     monkeypatch.chdir(tmp_path)
     sample.stations.geoid.write("<b>survey.csv")
     sample.dtm.geoid.write("dtm.tif")
-    sample.benchmarks.assign(ellipsoidal_height=lambda d: d.height + d.geoid_height)[["height", "ellipsoidal_height"]].geoid.write("marks.csv")
+    sample.benchmarks.assign(ellipsoidal_height=lambda d: d.height + d.geoid_height)[
+        ["height", "ellipsoidal_height"]
+    ].geoid.write("marks.csv")
 
     def run(line, status=0):
         assert main(shlex.split(line)) == status
@@ -29,7 +31,9 @@ def run(tmp_path, monkeypatch, capsys, sample):
     return run
 
 
-@pytest.mark.parametrize("command", ["solve", "reduce", "synthesize", "convert", "validate", "fetch", "info", "demo"])
+@pytest.mark.parametrize(
+    "command", ["solve", "reduce", "synthesize", "convert", "validate", "fetch", "info", "demo"]
+)
 def test_help_has_an_example_that_parses(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])
@@ -46,7 +50,9 @@ def test_demo(run):
 
 
 def test_solve_validate_and_convert(run, sample):
-    said = run(f"solve <b>survey.csv --dtm dtm.tif {MODEL} --region 9/11/45.8/47.2 --spacing 1m -o geoid.nc --benchmarks marks.csv --report report.html")
+    said = run(
+        f"solve <b>survey.csv --dtm dtm.tif {MODEL} --region 9/11/45.8/47.2 --spacing 1m -o geoid.nc --benchmarks marks.csv --report report.html"
+    )
     assert float(re.search(r"mean removed +\S+ +(\S+)", said.out)[1]) < 2
     page = Path("report.html").read_text()
     assert page.count("data:image/png") == 7
@@ -58,20 +64,45 @@ def test_solve_validate_and_convert(run, sample):
 
 
 def test_reduce_synthesize_and_info(run, sample, model):
-    run("reduce <b>survey.csv --dtm dtm.tif --radius 20000 --density 2500 --isostatic airy -o reduced.nc")
-    expected = sample.stations.geoid.terrain_correction(sample.dtm, radius=20_000, density=2500).geoid.bouguer(density=2500)
-    assert_allclose(xgeoid.open_stations("reduced.nc").complete_bouguer_anomaly, expected.complete_bouguer_anomaly, atol=1e-3)
+    run(
+        "reduce <b>survey.csv --dtm dtm.tif --radius 20000 --density 2500 --isostatic airy -o reduced.nc"
+    )
+    expected = sample.stations.geoid.terrain_correction(
+        sample.dtm, radius=20_000, density=2500
+    ).geoid.bouguer(density=2500)
+    assert_allclose(
+        xgeoid.open_stations("reduced.nc").complete_bouguer_anomaly,
+        expected.complete_bouguer_anomaly,
+        atol=1e-3,
+    )
     run(f"synthesize {MODEL} --region -55/-54/-27/-26 --spacing 1/2 -o model.gtx")
-    assert_allclose(xgeoid.open_grid("model.gtx").height, xgeoid.make_grid((-55, -54, -27, -26), 0.5).geoid.synthesize(model).model_geoid_height, atol=1e-5)
+    assert_allclose(
+        xgeoid.open_grid("model.gtx").height,
+        xgeoid.make_grid((-55, -54, -27, -26), 0.5).geoid.synthesize(model).model_geoid_height,
+        atol=1e-5,
+    )
     run(f"convert dtm.tif --grid --to ellipsoidal {MODEL} -o lifted.tif")
-    assert 35 < np.mean(xgeoid.open_grid("lifted.tif").height.values - sample.dtm.height.values) < 55
-    for path, words in (("marks.csv", "Points: 100 station"), ("model.gtx", "A grid: 3 latitude"), ("EGM2008-360", "max_degree: 360")):
+    assert (
+        35 < np.mean(xgeoid.open_grid("lifted.tif").height.values - sample.dtm.height.values) < 55
+    )
+    for path, words in (
+        ("marks.csv", "Points: 100 station"),
+        ("model.gtx", "A grid: 3 latitude"),
+        ("EGM2008-360", "max_degree: 360"),
+    ):
         assert words in run(f"info {path}").out
 
 
 @pytest.mark.parametrize(
     "line, words",
-    [("info nothing.csv", "no file"), ("reduce marks.csv -o a.csv", "free_air_anomaly"), ("reduce marks.csv -o dtm.tif", "--overwrite"), ("reduce marks.csv -f -o marks.csv", "is an input"), ("reduce marks.csv -o a.doc", ".nc"), ("fetch GOCO06s", "GOCO06s.gfc")],
+    [
+        ("info nothing.csv", "no file"),
+        ("reduce marks.csv -o a.csv", "free_air_anomaly"),
+        ("reduce marks.csv -o dtm.tif", "--overwrite"),
+        ("reduce marks.csv -f -o marks.csv", "is an input"),
+        ("reduce marks.csv -o a.doc", ".nc"),
+        ("fetch GOCO06s", "GOCO06s.gfc"),
+    ],
 )
 def test_errors_are_one_line(run, line, words):
     (error,) = run(line, 1).err.splitlines()
@@ -82,8 +113,15 @@ def test_bushveld_from_the_raw_files_to_a_grid_that_proj_applies(run, reference,
     cache = reference / "cache"
     monkeypatch.setenv("XGEOID_DATA_DIR", str(cache))
     assert "egm2008.egm" in run("fetch EGM2008 bushveld").out
-    run(f"solve {cache}/southern-africa-gravity.csv.xz --dtm {cache}/bushveld_topography.nc --region 26/31/-26/-24 --spacing 4m -o geoid.tif")
+    run(
+        f"solve {cache}/southern-africa-gravity.csv.xz --dtm {cache}/bushveld_topography.nc --region 26/31/-26/-24 --spacing 4m -o geoid.tif"
+    )
     x, y = np.random.default_rng(0).uniform([26, -26], [31, -24], (500, 2)).T
-    ours, official = (pyproj.Transformer.from_pipeline(f"+proj=vgridshift +multiplier=1 +grids={path.resolve()}").transform(x, y, 0 * x)[2] for path in (Path("geoid.tif"), cache / "za_cdngi_sageoid2010.tif"))
+    ours, official = (
+        pyproj.Transformer.from_pipeline(
+            f"+proj=vgridshift +multiplier=1 +grids={path.resolve()}"
+        ).transform(x, y, 0 * x)[2]
+        for path in (Path("geoid.tif"), cache / "za_cdngi_sageoid2010.tif")
+    )
     assert abs(np.mean(official - ours) - 0.18) < 0.05
     assert np.std(official - ours) < 0.1

@@ -76,7 +76,9 @@ def test_work_shared_between_chunks_is_done_once(sample, monkeypatch, module, fu
         module, function, lambda *arguments: calls.append(1) or original(*arguments)
     )
     data = sample.stations.head(200).assign(
-        residual_anomaly=lambda d: d.height.drop_attrs() / 100 * xr.DataArray([1, 2, 3, 4.0], dims="time")
+        residual_anomaly=lambda d: (
+            d.height.drop_attrs() / 100 * xr.DataArray([1, 2, 3, 4.0], dims="time")
+        )
     )
     call(data.chunk(time=1, station=50), sample.dtm).compute(scheduler="synchronous")
     assert len(calls) == 1

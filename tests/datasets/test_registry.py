@@ -23,7 +23,11 @@ def digest(content):
 def archive():
     buffer = io.BytesIO()
     with tarfile.open(fileobj=buffer, mode="w:bz2") as tar:
-        for name, content in (("gravity/tiny.egm", EGM), ("gravity/tiny.egm.cof", COF), ("../stray", b"x")):
+        for name, content in (
+            ("gravity/tiny.egm", EGM),
+            ("gravity/tiny.egm.cof", COF),
+            ("../stray", b"x"),
+        ):
             member = tarfile.TarInfo(name)
             member.size = len(content)
             tar.addfile(member, io.BytesIO(content))
@@ -54,9 +58,20 @@ def serve(tmp_path, monkeypatch):
 
     def register(first, second=None):
         members = (("tiny.egm", None), ("tiny.egm.cof", digest(COF)))
-        sources = [Source("tiny.tar.bz2", f"{address}/{first}", digest(packed), members)] if first == "archive" or second else []
+        sources = (
+            [Source("tiny.tar.bz2", f"{address}/{first}", digest(packed), members)]
+            if first == "archive" or second
+            else []
+        )
         if first != "archive":
-            sources.append(Source("tiny.gfc", f"{address}/{second or first}", digest(GFC), lacks="the series" if second else ""))
+            sources.append(
+                Source(
+                    "tiny.gfc",
+                    f"{address}/{second or first}",
+                    digest(GFC),
+                    lacks="the series" if second else "",
+                )
+            )
         monkeypatch.setattr(registry, "MODELS", {"EGM2008": tuple(sources)})
         monkeypatch.delenv("XGEOID_OFFLINE")
         return requests
@@ -75,7 +90,10 @@ def test_an_archive_is_fetched_once_and_unpacked(serve, tmp_path):
     for _ in range(2):
         assert "correction_cosine" in xgeoid.load_model("EGM2008")
     assert requests == ["/archive"]
-    assert sorted(path.name for path in tmp_path.rglob("*") if path.is_file()) == ["tiny.egm", "tiny.egm.cof"]
+    assert sorted(path.name for path in tmp_path.rglob("*") if path.is_file()) == [
+        "tiny.egm",
+        "tiny.egm.cof",
+    ]
 
 
 def test_a_download_that_breaks_off_is_retried(serve):
@@ -84,7 +102,9 @@ def test_a_download_that_breaks_off_is_retried(serve):
     assert len(requests) == 2
 
 
-@pytest.mark.parametrize("path, cause", [("cut", "Incomplete|SHA256"), ("wrong", "SHA256"), ("missing", "404")])
+@pytest.mark.parametrize(
+    "path, cause", [("cut", "Incomplete|SHA256"), ("wrong", "SHA256"), ("missing", "404")]
+)
 def test_a_failed_download_leaves_nothing_and_says_what_to_put_where(serve, tmp_path, path, cause):
     requests = serve(path)
     with pytest.raises(xgeoid.XGeoidError, match=cause) as caught:

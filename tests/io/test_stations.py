@@ -13,8 +13,13 @@ from numpy.testing import assert_allclose
 
 import xgeoid
 
-ROWS = [("007", -25.5, -49.25, 912.5, 978_701.25, "São José"), ("12", -24.125, -51.75, 1204.0, 978_650.5, "b")]
-CLEAN = "id,latitude,longitude,height,gravity,note\n" + "".join(",".join(map(str, row)) + "\n" for row in ROWS)
+ROWS = [
+    ("007", -25.5, -49.25, 912.5, 978_701.25, "São José"),
+    ("12", -24.125, -51.75, 1204.0, 978_650.5, "b"),
+]
+CLEAN = "id,latitude,longitude,height,gravity,note\n" + "".join(
+    ",".join(map(str, row)) + "\n" for row in ROWS
+)
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 
 
@@ -46,13 +51,20 @@ VARIANTS = {
     "repeated header": CLEAN.replace("\n12", "\n" + CLEAN.split("\n")[0] + "\n12"),
     "trailing separators": CLEAN.replace("\n", ",,\n"),
     "footer": CLEAN + "Source: a survey\n",
-    "headings with units": with_header(" Station , LAT (deg),Lon [°],Elevation (m),gravity_mGal,note"),
+    "headings with units": with_header(
+        " Station , LAT (deg),Lon [°],Elevation (m),gravity_mGal,note"
+    ),
     "a row of units": with_header("id,lat,lon,elev,g,note\n,deg,deg,m,mGal,"),
     "Portuguese": with_header("Estação,Latitude,Longitude,Altitude (m),Gravidade Observada,note"),
     "Spanish": with_header("Estación,Latitud,Longitud,Elevación,Gravedad,note"),
     "other units": "id,lat,lon,height (km),g (m/s2),note\n007,-25.5,-49.25,0.9125,9.7870125,São José\n12,-24.125,-51.75,1.204,9.786505,b",
-    "DMS": CLEAN.replace("-25.5", "25°30'00\"S").replace("-49.25", "49 15 00 W").replace("-24.125", "-24:07:30").replace("-51.75", "O 51º45'"),
-    "hemisphere letters": CLEAN.replace("-25.5", "25.5S").replace("-49.25", "W49.25").replace("-24.125", "\u221224.125"),
+    "DMS": CLEAN.replace("-25.5", "25°30'00\"S")
+    .replace("-49.25", "49 15 00 W")
+    .replace("-24.125", "-24:07:30")
+    .replace("-51.75", "O 51º45'"),
+    "hemisphere letters": CLEAN.replace("-25.5", "25.5S")
+    .replace("-49.25", "W49.25")
+    .replace("-24.125", "\u221224.125"),
     "angles in parts": "id,lat_deg,lat_min,lat_hem,longitude (W),height,g,note\n007,25,30,S,49.25,912.5,978701.25,São José\n12,24,7.5,S,51.75,1204,978650.5,b",
     "Fortran exponents": CLEAN.replace("912.5", "9.125D+02"),
     "gzip": gzip.compress(CLEAN.encode()),
@@ -73,8 +85,15 @@ def read(tmp_path):
 
 def check(stations):
     names, *numbers, notes = zip(*ROWS, strict=True)
-    assert (stations.id.values.tolist(), stations.note.values.tolist()) == (list(names), list(notes))
-    assert_allclose([stations[key] for key in ("latitude", "longitude", "height", "gravity")], numbers, rtol=1e-12)
+    assert (stations.id.values.tolist(), stations.note.values.tolist()) == (
+        list(names),
+        list(notes),
+    )
+    assert_allclose(
+        [stations[key] for key in ("latitude", "longitude", "height", "gravity")],
+        numbers,
+        rtol=1e-12,
+    )
     assert stations.gravity.attrs["units"] == "mGal"
 
 
@@ -104,13 +123,21 @@ def test_workbook_zip_and_netcdf(read, tmp_path):
 
 
 def test_missing_values(read):
-    text = "lat,lon,height\n" + "".join(f"1.5,2,{cell}\n" for cell in ("", "NA", "#N/A", "-9999", "9999.0", "****", "none", "-1", "lost", "5"))
+    text = "lat,lon,height\n" + "".join(
+        f"1.5,2,{cell}\n"
+        for cell in ("", "NA", "#N/A", "-9999", "9999.0", "****", "none", "-1", "lost", "5")
+    )
     assert_allclose(read(text, missing=[-1, "lost"]).height, [np.nan] * 9 + [5])
 
 
 @pytest.mark.parametrize(
     "header, expected",
-    [("h,note", {"height": 1}), ("h,H", {"ellipsoidal_height": 1, "height": 2}), ("H (m),h (m)", {"ellipsoidal_height": 2, "height": 1}), ("h,HN", {"ellipsoidal_height": 1, "normal_height": 2})],
+    [
+        ("h,note", {"height": 1}),
+        ("h,H", {"ellipsoidal_height": 1, "height": 2}),
+        ("H (m),h (m)", {"ellipsoidal_height": 2, "height": 1}),
+        ("h,HN", {"ellipsoidal_height": 1, "normal_height": 2}),
+    ],
 )
 def test_the_reading_of_h_is_said(read, header, expected):
     with pytest.warns(xgeoid.XGeoidWarning, match="is read as.*columns="):
@@ -120,8 +147,15 @@ def test_the_reading_of_h_is_said(read, header, expected):
 
 @pytest.mark.filterwarnings("error::xgeoid.XGeoidWarning")
 def test_columns_settle_it(read):
-    assert read("lat,lon,h (ft)\n0,0,10\n", columns={"ellipsoidal_height": "h"}).ellipsoidal_height == 3.048
-    assert set(read("a 1 2 3\n", columns=[None, "longitude", "latitude", "mine"]).variables) == {"longitude", "latitude", "mine"}
+    assert (
+        read("lat,lon,h (ft)\n0,0,10\n", columns={"ellipsoidal_height": "h"}).ellipsoidal_height
+        == 3.048
+    )
+    assert set(read("a 1 2 3\n", columns=[None, "longitude", "latitude", "mine"]).variables) == {
+        "longitude",
+        "latitude",
+        "mine",
+    }
     gravsoft = read("1 55.5 10.25 30 -4.5\n", format="gravsoft", columns=["free_air_anomaly"])
     assert (gravsoft.id, gravsoft.latitude, gravsoft.free_air_anomaly) == ("1", 55.5, -4.5)
 
@@ -161,8 +195,12 @@ def triter(kind):
         coarse = [(4 * column, 4 * row) for column in range(12)]
         fine = [(14.5 + j, 4 * row - 1.5 + i) for i in range(4) for j in range(16)]
         nodes += coarse[:4] + fine + coarse[8:] if kind == 2 and 4 <= row < 8 else coarse
-    heights = np.array([9000 + 2 * east - 100 * south for east, south in nodes], int).reshape(-1, 12)
-    return f"0042 A HILL\n50.3718 123.0502 6844 10.0 3 2\n{kind} 50.3965 123.0889\n" + "".join("".join(f"{h:6d}" for h in row) + "\n" for row in heights)
+    heights = np.array([9000 + 2 * east - 100 * south for east, south in nodes], int).reshape(
+        -1, 12
+    )
+    return f"0042 A HILL\n50.3718 123.0502 6844 10.0 3 2\n{kind} 50.396522 123.088858\n" + "".join(
+        "".join(f"{h:6d}" for h in row) + "\n" for row in heights
+    )
 
 
 @pytest.mark.parametrize("kind, count", [(1, 144), (2, 384)])
@@ -170,22 +208,56 @@ def test_triter(read, kind, count):
     text = "FIRST\n-10.5 20.25 100 5 3 1\n0.0 0.0 0.0\n" + triter(kind)
     stations = read(text)
     assert stations.id.values.tolist() == ["FIRST", "0042 A HILL"]
-    assert_allclose([stations.longitude, stations.height, stations.radius], [[-20.25, -123.0502], [100, 6844 * 0.3048], [5000, 10_000]])
+    assert_allclose(
+        [stations.longitude, stations.height, stations.radius],
+        [[-20.25, -123.0502], [100, 6844 * 0.3048], [5000, 10_000]],
+    )
     spots = read(text, format="triter-grids")
     assert spots.sizes["station"] == count
     # The station is in the middle of its grid, on the plane.
-    assert_allclose(stations.tail(1).geoid.terrain_correction(spots, radius=2000).height_mismatch, 0, atol=0.5)
-    assert read("50.2 123.3 1722\n", format="triter-elevations", units={"height": "ft"}).longitude == -123.3
+    assert_allclose(
+        stations.tail(1).geoid.terrain_correction(spots, radius=2000).height_mismatch, 0, atol=0.5
+    )
+    assert (
+        read("50.2 123.3 1722\n", format="triter-elevations", units={"height": "ft"}).longitude
+        == -123.3
+    )
 
 
 def damaged(samples):
     """A sample with a stretch cut out, replaced or added."""
-    pieces = st.one_of(st.binary(max_size=4), st.sampled_from([b"-", b"1e999", b"nan", b"0", b"\n", b'"', b",", b" ", b"99999999999", b"\xff\x7f\xff\x7f"]))
-    return st.builds(lambda sample, at, size, new: sample[: (k := at % len(sample))] + new + sample[k + size :], st.sampled_from(samples), st.integers(0, 10**4), st.sampled_from([0, 1, 2, 4, 9, 10**6]), pieces)
+    pieces = st.one_of(
+        st.binary(max_size=4),
+        st.sampled_from(
+            [
+                b"-",
+                b"1e999",
+                b"nan",
+                b"0",
+                b"\n",
+                b'"',
+                b",",
+                b" ",
+                b"99999999999",
+                b"\xff\x7f\xff\x7f",
+            ]
+        ),
+    )
+    return st.builds(
+        lambda sample, at, size, new: sample[: (k := at % len(sample))] + new + sample[k + size :],
+        st.sampled_from(samples),
+        st.integers(0, 10**4),
+        st.sampled_from([0, 1, 2, 4, 9, 10**6]),
+        pieces,
+    )
 
 
 @settings(max_examples=500)
-@given(content=damaged([v if isinstance(v, bytes) else v.encode() for v in (*VARIANTS.values(), triter(1))]))
+@given(
+    content=damaged(
+        [v if isinstance(v, bytes) else v.encode() for v in (*VARIANTS.values(), triter(1))]
+    )
+)
 def test_damage_raises_our_error_and_nothing_else(read, content):
     try:
         assert isinstance(read(content), xr.Dataset)
@@ -196,17 +268,57 @@ def test_damage_raises_our_error_and_nothing_else(read, content):
 @pytest.mark.parametrize(
     "path, options, count, first",
     [
-        ("cache/southern-africa-gravity.csv.xz", {}, 14_359, {"longitude": 18.34444, "height": 32.2, "gravity": 979_656.12}),
-        ("parana/dados_brutos.csv", {}, 32_637, {"latitude": -23.78981, "height": 235, "gravity": 978_773.8, "x": 5_003_356}),
-        ("parana/Pontos_RN_GPS.txt", {}, 32, {"ellipsoidal_height": 1149.698, "normal_height": 1145.2642}),
+        (
+            "cache/southern-africa-gravity.csv.xz",
+            {},
+            14_359,
+            {"longitude": 18.34444, "height": 32.2, "gravity": 979_656.12},
+        ),
+        (
+            "parana/dados_brutos.csv",
+            {},
+            32_637,
+            {"latitude": -23.78981, "height": 235, "gravity": 978_773.8, "x": 5_003_356},
+        ),
+        (
+            "parana/Pontos_RN_GPS.txt",
+            {},
+            32,
+            {"ellipsoidal_height": 1149.698, "normal_height": 1145.2642},
+        ),
         ("formats/GravityDGPS.csv", {}, 26, {"latitude": -25.62180278, "height": 1244.059}),
-        ("formats/south-africa-gravity.ast.xz", {"columns": ["latitude", "longitude", "height", "gravity"]}, 14_559, {"height": -589, "gravity": 979_724.79}),
-        ("formats/istanbul_controlpoints.txt", {"columns": ["id", "longitude", "latitude", "height", "ellipsoidal_height"]}, 178, {"ellipsoidal_height": 130.444}),
-        ("auvergne/gnss.dat", {"columns": ["latitude", "longitude", "height_anomaly"]}, 75, {"height_anomaly": 49.296}),
+        (
+            "formats/south-africa-gravity.ast.xz",
+            {"columns": ["latitude", "longitude", "height", "gravity"]},
+            14_559,
+            {"height": -589, "gravity": 979_724.79},
+        ),
+        (
+            "formats/istanbul_controlpoints.txt",
+            {"columns": ["id", "longitude", "latitude", "height", "ellipsoidal_height"]},
+            178,
+            {"ellipsoidal_height": 130.444},
+        ),
+        (
+            "auvergne/gnss.dat",
+            {"columns": ["latitude", "longitude", "height_anomaly"]},
+            75,
+            {"height_anomaly": 49.296},
+        ),
         ("reference/geographiclib_Gravity_egm96.csv", {}, 100, {"ellipsoidal_height": 0}),
         ("reference/icgem_EGM96_points_GRS80.csv", {}, 9, {"geoid_height": 14.980943183547}),
-        ("reference/nga_egm96_test_points.txt", {"columns": ["latitude", "longitude", "geoid_height", None]}, 6, {"geoid_height": -31.629}),
-        ("dtm/everest_testoutput.txt", {"columns": ["longitude", "latitude", "height", None, None, "tc", None]}, 101, {"terrain_correction": 7.3925618}),
+        (
+            "reference/nga_egm96_test_points.txt",
+            {"columns": ["latitude", "longitude", "geoid_height", None]},
+            6,
+            {"geoid_height": -31.629},
+        ),
+        (
+            "dtm/everest_testoutput.txt",
+            {"columns": ["longitude", "latitude", "height", None, None, "tc", None]},
+            101,
+            {"terrain_correction": 7.3925618},
+        ),
     ],
 )
 def test_real_files(reference, path, options, count, first):

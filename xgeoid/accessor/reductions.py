@@ -18,7 +18,8 @@ def normal_at(
 ) -> xr.Variable:
     """Normal gravity at the dataset's latitudes."""
     reference = ellipsoids.get_ellipsoid(ellipsoid)
-    return lazy.apply(ellipsoids.normal_gravity, latitude_of(dataset), height, reference, gradient)
+    latitude = lazy.chunked(latitude_of(dataset), lazy.chunks_of(dataset))
+    return lazy.apply(ellipsoids.normal_gravity, latitude, height, reference, gradient)
 
 
 def _propagated(

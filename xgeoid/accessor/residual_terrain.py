@@ -28,8 +28,9 @@ from xgeoid.core.terrain.residual import ModelTerrain, ResidualTerrain
 from xgeoid.io.models import Model, check_degree, load_model
 
 QUANTITIES = ("gravity", "height_anomaly", "geoid_height", "deflection_north", "deflection_east")
-# For the engine within a geoid. Its errors have no common sign, and reach a geoid as about 1 mm.
-TOLERANCE = 0.2
+# For the engine within a geoid, in mGal. In the Himalaya they leave 2 mm in a potential, and
+# 0.02 mGal in gravity, with a mean of 0.001.
+TOLERANCE, GRAVITY_TOLERANCE = 0.2, 0.5
 _FIELDS = (*QUANTITIES, "reference_height")
 
 
@@ -114,7 +115,7 @@ def model_terrain(
     if correction is not None:
         radius = correction.get("terrain_radius", HAYFORD_RADIUS)
         settings, names = (
-            Settings(radius, TOLERANCE, correction.get("curvature") == "true"),
+            Settings(radius, GRAVITY_TOLERANCE, correction.get("curvature") == "true"),
             [*names, "held"],
         )
     return dtm.run(

@@ -17,7 +17,7 @@ from xgeoid.accessor.observations import at_terrain, positions_only
 from xgeoid.accessor.reductions import free_air, helmert, land_terrain_correction
 from xgeoid.accessor.removal import remove
 from xgeoid.accessor.residual_terrain import (
-    TOLERANCE,
+    GRAVITY_TOLERANCE,
     model_terrain,
     residual_terrain,
     terrain_degree,
@@ -91,7 +91,7 @@ def _residuals(dataset: xr.Dataset, job: _Job) -> xr.Dataset:
     if job.terrain is None:
         return remove(data, job.model, **job.conventions)
 
-    engine = job.materials | {"tolerance": TOLERANCE}
+    engine = job.materials | {"tolerance": GRAVITY_TOLERANCE}
     if job.scheme == "helmert":
         if "terrain_correction" not in data:
             data = _with_correction(data, job, {})
@@ -121,7 +121,7 @@ def _with_correction(data: xr.Dataset, job: _Job, like: dict[Any, Any]) -> xr.Da
             job.dtm,
             radius=like.get("terrain_radius", HAYFORD_RADIUS),
             curvature=like.get("curvature") == "true",
-            tolerance=TOLERANCE,
+            tolerance=GRAVITY_TOLERANCE,
             **job.materials,
         )
 

@@ -25,9 +25,9 @@ progress: ContextVar[Callable[[Iterable[Any], int, str], Iterable[Any]] | None] 
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile a function with numba, cached on disk wherever that is possible."""
-    options = {
+    options |= {
         "nogil": True,
         "error_model": "numpy",
         "fastmath": _FAST_MATH,
@@ -37,6 +37,11 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the install nor the home folder can be written
         return cast(Function, numba.njit(**options)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A small kernel for an innermost loop, where a call would cost more than its work."""
+    return kernel(function, forceinline=True)
 
 
 def map_slices(work: Callable[[slice], Result], count: int, size: int, label: str) -> list[Result]:

@@ -119,12 +119,12 @@ def write(raster: Raster, path: Path) -> None:
         "map projection": "",
         "EPSG code": "",
     }
-    # The edges of the cells, which GDAL expects.
+    # In format 2.0 GDAL takes the bounds for the outer nodes, and refuses the cells' edges.
     bounds = {
-        "lat min": y[0] - along / 2,
-        "lat max": y[-1] + along / 2,
-        "lon min": x[0] - across / 2,
-        "lon max": x[-1] + across / 2,
+        "lat min": y[0],
+        "lat max": y[-1],
+        "lon min": x[0],
+        "lon max": x[-1],
         "delta lat": along,
         "delta lon": across,
     }

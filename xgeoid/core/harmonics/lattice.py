@@ -66,7 +66,7 @@ class _Levels:
         low, high = np.log1p(np.array([height.min(), height.max()]) / MEAN_RADIUS)
         self.middle, self.half = (high + low) / 2, (high - low) / 2
         count = 1
-        while 2 * scipy.special.ive(count, (series.degree + 20) * self.half) > 1e-10:
+        while 2 * scipy.special.ive(count, (series.degree + 20) * self.half) > 1e-8:
             count += 1
         self.nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)
         self.heights = MEAN_RADIUS * np.expm1(self.middle + self.half * self.nodes)
@@ -85,12 +85,17 @@ def _on_grid(
 ) -> Array:
     columns, rows = longitude.ravel(), latitude.ravel()
     total = np.zeros(np.broadcast_shapes(longitude.shape, latitude.shape, height.shape))
-    for level, level_height in enumerate(levels.heights):
-        plane = series.on_parallels(columns, rows, np.full(rows.size, level_height))
-        if np.argmax(longitude.shape) < np.argmax(latitude.shape):
-            plane = plane.T
-        plane = plane.reshape(np.broadcast_shapes(longitude.shape, latitude.shape))
-        total += plane * levels.weight(level, height)
+    shape = np.broadcast_shapes(longitude.shape, latitude.shape)
+    together = max(_BAND_VALUES // (rows.size * max(columns.size, 2 * series.degree)), 1)
+    for first in range(0, levels.heights.size, together):
+        heights = levels.heights[first : first + together]
+        planes = series.on_parallels(
+            columns, np.tile(rows, heights.size), np.repeat(heights, rows.size)
+        )
+        for level, plane in enumerate(planes.reshape(-1, rows.size, columns.size), first):
+            if np.argmax(longitude.shape) < np.argmax(latitude.shape):
+                plane = plane.T
+            total += plane.reshape(shape) * levels.weight(level, height)
     return total
 
 

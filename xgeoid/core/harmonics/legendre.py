@@ -9,7 +9,7 @@ import numpy as np
 from xgeoid.core.constants import Array
 from xgeoid.core.parallel import kernel
 
-LANES = 96  # latitudes in a block
+LANES = 192  # latitudes in a block
 _BIG = 2.0**300
 _STEP = 2.0**600
 _UNROLL = 8  # degrees that a latitude advances while it stays in registers
@@ -21,23 +21,27 @@ _OLDER, _NEWER, _COSINE, _SINE, _FIRST, _SECOND = (row * LANES for row in range(
 
 @kernel
 def _advance(state: Array, lanes: int, terms: Array, start: int, stop: int) -> None:
-    """Run the recursion and both sums over the degrees from `start` to `stop`."""
+    """Run the recursion and both sums over the degrees from `start` to `stop`.
+
+    Within a group of degrees the recursion is monic, which saves a product in six. Its leading
+    factors go into the coefficients, and into the values only at the group's end.
+    """
     for first in range(start, stop, _UNROLL):
-        a, b, c, s = (
-            _eight(terms, 0, first),
-            _eight(terms, 1, first),
-            _eight(terms, 2, first),
-            _eight(terms, 3, first),
-        )
+        growth = 1.0
+        for k in range(first, first + _UNROLL):
+            growth *= terms[0, k]
+            terms[2, k] *= growth
+            terms[3, k] *= growth
+        b, c, s = _eight(terms, 1, first), _eight(terms, 2, first), _eight(terms, 3, first)
         for lane in range(min(lanes, LANES)):
             older, newer = state[_OLDER + lane], state[_NEWER + lane]
             cosine, sine = state[_COSINE + lane], state[_SINE + lane]
             once, twice = state[_FIRST + lane], state[_SECOND + lane]
             for step in range(_UNROLL):
-                older, newer = newer, (a[step] * once) * newer - (b[step] * twice) * older
+                older, newer = newer, once * newer - (b[step] * twice) * older
                 cosine += c[step] * newer
                 sine += s[step] * newer
-            state[_OLDER + lane], state[_NEWER + lane] = older, newer
+            state[_OLDER + lane], state[_NEWER + lane] = older * growth, newer * growth
             state[_COSINE + lane], state[_SINE + lane] = cosine, sine
 
 
@@ -51,38 +55,25 @@ def _eight(terms: Array, row: int, first: int) -> tuple[float, ...]:
 def _fill_terms(
     terms: Array, order: int, cosine: Array, sine: Array, weights: Array, roots: Array
 ) -> None:
-    """Factors and coefficients for the degrees above `order`.
-
-    Row 0 is the factor of the last value; row 1 that of the one before it.
-    """
+    """For the degrees above `order`: the leading factor, the monic one, and the coefficients."""
     count = weights.size - order - 1
-    falling = roots[0]
-    plus, minus = roots[1, 2 * order + 1 :], roots[1, 1:]
-    odd, ratio = roots[2, order + 1 :], roots[3, order + 1 :]
-    below = roots[0, 2 * order :]
+    plus, minus = roots[0, 2 * order + 1 :], roots[0, 1:]
+    odd, inverse = roots[1, order + 1 :], roots[2, order:]
     weight, cosines, sines = weights[order + 1 :], cosine[order + 1 :], sine[order + 1 :]
     for k in range(count):
-        inverse = plus[k] * minus[k]
-        terms[0, k] = odd[k] * inverse
-        terms[1, k] = ratio[k] * below[k] * falling[k] * inverse
+        terms[0, k] = odd[k] * plus[k] * minus[k]
+        terms[1, k] = k * (k + 2 * order) * inverse[k]
     for k in range(count):
         terms[2, k] = weight[k] * cosines[k]
         terms[3, k] = weight[k] * sines[k]
     for k in range(count, count + _UNROLL):
-        terms[0, k] = terms[1, k] = terms[2, k] = terms[3, k] = 0.0
+        terms[0, k], terms[1, k], terms[2, k], terms[3, k] = 1.0, 0.0, 0.0, 0.0
 
 
 def root_table(degree: int) -> Array:
-    """The square roots that the recursion to `degree` needs."""
+    """The roots and reciprocals that the recursion to `degree` needs."""
     n = np.arange(2 * degree + 3.0)
-    return np.array(
-        [
-            np.sqrt(n),
-            1 / np.sqrt(np.maximum(n, 1)),
-            np.sqrt(np.abs(4 * n**2 - 1)),
-            np.sqrt((2 * n + 1) / np.abs(2 * n - 3)),
-        ]
-    )
+    return np.array([1 / np.sqrt(np.maximum(n, 1)), np.sqrt(abs(4 * n**2 - 1)), 1 / (4 * n**2 - 1)])
 
 
 @kernel

@@ -110,7 +110,9 @@ class Series:
             else:
                 spectra[:, part] = fourier.reshape(-1, ratio.size)
 
-        map_slices(work, latitude.size, legendre.LANES, "Synthesis")
+        # An even number of equal blocks, so that few parallels still keep two threads busy.
+        blocks = 2 * -(-latitude.size // (2 * legendre.LANES))
+        map_slices(work, latitude.size, -(-latitude.size // blocks), "Synthesis")
         if not period:
             for start in range(0, longitude.size, 1024):
                 turn = np.exp(1j * np.radians(longitude[start : start + 1024, None]))

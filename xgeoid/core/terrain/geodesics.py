@@ -4,7 +4,7 @@ import numpy as np
 
 from xgeoid.core.constants import Array
 from xgeoid.core.ellipsoids import GRS80, gaussian_radius, meridian_position
-from xgeoid.core.parallel import kernel
+from xgeoid.core.parallel import inlined, kernel
 
 PLANE, CHORD, VINCENTY = 0, 1, 2
 _MAJOR, _MINOR, _FLATTENING = GRS80.semimajor_axis, GRS80.semiminor_axis, GRS80.flattening
@@ -70,7 +70,7 @@ def _by_vincenty(
     return east * shrink, north * shrink, (2 * frame[6] * np.sin(half)) ** 2
 
 
-@kernel
+@inlined
 def locate(
     geometry: int, frame: Frame, axial: float, polar: float, first: float, second: float
 ) -> tuple[float, float, float]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xgeoid.core.constants import Array
-from xgeoid.core.parallel import kernel
+from xgeoid.core.parallel import inlined, kernel
 from xgeoid.core.terrain import columns as c
 from xgeoid.core.terrain import polyhedra
 from xgeoid.core.terrain import tree as t
@@ -47,7 +47,7 @@ class _View(NamedTuple):
     at_sea_level: bool
 
 
-@kernel
+@inlined
 def _fade(view: _View, distance: float, width: float) -> float:
     """Share that counts of a mass `width` across, at some distance."""
     share = 0.5 + (view.radius - view.taper / 2 - distance) / max(view.taper, width)
@@ -55,7 +55,7 @@ def _fade(view: _View, distance: float, width: float) -> float:
     return share * share * (3 - 2 * share) if view.taper > width else share
 
 
-@kernel
+@inlined
 def _good_enough(
     view: _View,
     distance: float,
@@ -84,7 +84,7 @@ def _good_enough(
     return (mass * error) ** 2 * inverse**3 < view.threshold**2
 
 
-@kernel
+@inlined
 def _rim_is_negligible(view: _View, size: float, mass: float, low: float, high: float) -> bool:
     """Whether the share of a piece that the radius cuts may be estimated from four points."""
     if view.taper > 2 * size:
@@ -156,7 +156,7 @@ def _exact(
             out[c.EAST] += density * east
 
 
-@kernel
+@inlined
 def _put(
     buffer: Array,
     k: int,
@@ -367,7 +367,7 @@ def walk(
             job.at_sea_level,
         )
         own = patches[patch_start[station] : patch_start[station + 1]]
-        count = _loose(view, geometry, frame, own, sloping, skip, pending, buffer, 0, out)
+        count = _loose(view, geometry, frame, own, sloping, skip, pending, buffer, np.int64(0), out)
         first_row, last_row, first_column, last_column = skip[0], skip[1], skip[2], skip[3]
 
         stack[0, 0], stack[0, 1], stack[0, 2], waiting = levels.shape[0] - 1, 0, 0, 1

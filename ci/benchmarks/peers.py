@@ -1,0 +1,210 @@
+"""The same work by xgeoid and by a peer, in one run."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import boule
+import numpy as np
+import pyproj
+import reference
+import xarray as xr
+from simulation import radii
+
+import xgeoid
+from benchmarks import agree, scattered, timed, verdict
+
+
+def _pyharm_series(model, factors):
+    """The model from degree 21 up, so that no normal field comes into it."""
+    import pyharm
+
+    upper = np.triu_indices(model.sizes["degree"])
+    weights = np.where(model.degree > 20, factors, 0)
+    cosine, sine = (
+        np.ascontiguousarray((model[name].values.T * weights)[upper]) for name in ("cosine", "sine")
+    )
+    return pyharm, pyharm.shc.Shc.from_arrays(
+        model.max_degree, cosine, sine, np.float64(model.gm), np.float64(model.radius)
+    )
+
+
+def _spherical(longitude, latitude, height):
+    _, latitude, radius = boule.GRS80.geodetic_to_spherical((longitude, latitude, height))
+    return np.radians(latitude), np.radians(longitude), radius
+
+
+def points():
+    model, at = (
+        xgeoid.load_model("EGM2008"),
+        scattered(100_000, (84, 90, 25, 31), ellipsoidal_height=(0, 6000)),
+    )
+    options = {"min_degree": 21, "quantities": "gravity_anomaly"}
+    at.head(5000).geoid.synthesize(model, **options)
+    ours, seconds = timed(lambda: at.geoid.synthesize(model, **options), 2)
+    pyharm, series = _pyharm_series(model, model.degree.values - 1.0)
+    some = at.head(4000)
+    place = _spherical(*(some[name].values for name in some))
+    sites = pyharm.crd.PointSctr.from_arrays(*place)
+    theirs, peer = timed(lambda: pyharm.shs.point(sites, series, 2190))
+    gravity = agree(ours.model_gravity_anomaly[:4000], 1e5 * theirs / place[2], 0.005)
+    potential = at.geoid.synthesize(
+        model, min_degree=21, quantities="disturbing_potential"
+    ).model_disturbing_potential
+    height = agree(
+        potential[:4000] / 9.8,
+        pyharm.shs.point(sites, _pyharm_series(model, 1.0)[1], 2190) / 9.8,
+        1e-4,
+    )
+    direct = timed(lambda: some.geoid.synthesize(model, method="direct", **options))[1]
+    ratio = 25 * peer / seconds
+    return (
+        f"{seconds:.2f} s against pyharm's {25 * peer:.0f} s (timed on 4,000 points), {ratio:.0f}x {verdict(ratio >= 25, '25x')}; "
+        f"summed directly {peer / direct:.1f}x; within {gravity:.0e} mGal and {1000 * height:.0e} mm"
+    )
+
+
+def grid():
+    model, at = xgeoid.load_model("EGM2008"), xgeoid.make_grid((0, 6, 43, 49), 1 / 60)
+    ours, seconds = timed(
+        lambda: at.geoid.synthesize(model, min_degree=21, quantities="disturbing_potential"), 8
+    )
+    pyharm, series = _pyharm_series(model, 1.0)
+    nodes = pyharm.crd.PointGrid.from_arrays(
+        *_spherical(at.longitude.values, at.latitude.values, np.zeros(361))
+    )
+    theirs, peer = timed(lambda: pyharm.shs.point(nodes, series, 2190), 8)
+    difference = agree(ours.model_disturbing_potential / 9.8, theirs / 9.8, 1e-6)
+    return f"{seconds:.3f} s against pyharm's {peer:.3f} s, {peer / seconds:.1f}x {verdict(peer / seconds >= 1.5, '1.5x')}; within {difference:.0e} m"
+
+
+def _geoidlab_python():
+    """GEOIDLAB_PYTHON, or an environment of its own under build/."""
+    if "GEOIDLAB_PYTHON" in os.environ:
+        return os.environ["GEOIDLAB_PYTHON"]
+    python = Path(__file__).parents[2] / "build" / "geoidlab" / "bin" / "python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", "geoidlab"], check=True)
+    return python
+
+
+def _stokes_by_brute_force(data, longitude, latitude):
+    """Level cells, sampled on a fine polar pattern in which the kernel has no singularity."""
+    angle, azimuth = np.meshgrid(
+        (np.arange(600) + 0.5) / 600 * np.radians(0.95), (np.arange(1440) + 0.5) / 4
+    )
+    x, y, _ = pyproj.Geod(a=1, b=1).fwd(0 * angle + longitude, 0 * angle + latitude, azimuth, angle)
+    values = data.residual_anomaly.values[((y - 44) / 0.02).astype(int), (x / 0.02).astype(int)]
+    s, cosine = np.sin(angle / 2), np.cos(angle)
+    kernel = 1 / s - 6 * s + 1 - 5 * cosine - 3 * cosine * np.log(s + s * s)
+    return (
+        np.mean(values * kernel * np.sin(angle))
+        * np.radians(0.95)
+        * 6371008.8
+        / 2
+        / boule.GRS80.normal_gravity((0, latitude, 0))
+    )
+
+
+def stokes():
+    data, at = (
+        reference.auvergne()[0].rename(free_air_anomaly="residual_anomaly"),
+        reference.auvergne_nodes(),
+    )
+    ours, seconds = timed(
+        lambda: data.geoid.stokes(at=at, kernel="stokes", cap=0.95).residual_geoid, 4
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        data.rename(residual_anomaly="Dg", longitude="lon", latitude="lat").to_netcdf(
+            f"{folder}/in.nc"
+        )
+        script = Path(__file__).with_name("geoidlab_stokes.py")
+        subprocess.run(
+            [_geoidlab_python(), script, f"{folder}/in.nc", f"{folder}/out.npz"],
+            check=True,
+            capture_output=True,
+        )
+        with np.load(f"{folder}/out.npz") as theirs:
+            peer, geoid = float(theirs["seconds"]), theirs["geoid"]
+    some = ours.thin(latitude=33, longitude=49)
+    exact = [
+        [_stokes_by_brute_force(data, x, y) for x in some.longitude.values]
+        for y in some.latitude.values
+    ]
+    difference, correlation = (
+        agree(some, exact, 0.003),
+        np.corrcoef(ours.values.ravel(), geoid.ravel())[0, 1],
+    )
+    agree(correlation, 1, 0.01)  # the peer is no reference; this shows that it did the same work
+    return (
+        f"{seconds:.3f} s against geoidlab's {peer:.0f} s, {peer / seconds:.0f}x {verdict(peer / seconds >= 100, '100x')}; "
+        f"within {1000 * difference:.1f} mm of brute force; geoidlab correlates at {correlation:.3f}, {(geoid - ours).mean().item():+.2f} m off"
+    )
+
+
+def terrain():
+    import harmonica
+
+    dtm, (across, along) = reference.srtm(), np.array(radii(43.5)) / 1200
+    x, y = across * np.arange(1201), along * np.arange(1201)
+    flat, rng = (
+        xr.Dataset({"height": (("y", "x"), dtm.height.values)}, {"x": x, "y": y}),
+        np.random.default_rng(0),
+    )
+    stations = flat.isel(
+        y=xr.DataArray(rng.integers(650, 870, 10_000)),
+        x=xr.DataArray(rng.integers(450, 750, 10_000)),
+    )
+    options = {"radius": 30_000, "curvature": False}
+    stations.head(9).geoid.terrain_correction(flat, **options)
+    ours, seconds = timed(
+        lambda: stations.geoid.terrain_correction(flat, surface="prisms", **options), 2
+    )
+    sloping = timed(lambda: stations.geoid.terrain_correction(flat, **options), 2)[1]
+    (x, y), theirs, times = np.meshgrid(x, y), [], []
+    for east, north, level in (
+        stations.head(40).reset_coords().to_dataframe()[["x", "y", "height"]].values
+    ):
+        near = np.hypot(x - east, y - north) <= 30_000
+        a, b, top = x[near], y[near], flat.height.values[near]
+        prisms = np.column_stack(
+            [
+                a - across / 2,
+                a + across / 2,
+                b - along / 2,
+                b + along / 2,
+                np.minimum(top, level),
+                np.maximum(top, level),
+            ]
+        )
+        # harmonica's threads share out stations, so it gets the station once for each core.
+        twice, density = (
+            [np.full(os.cpu_count(), c) for c in (east, north, level)],
+            2670.0 * np.sign(level - top),
+        )
+        value, taken = timed(
+            lambda t=twice, p=prisms, d=density: harmonica.prism_gravity(
+                t, p, d, "g_z", disable_checks=True
+            )
+        )
+        theirs.append(value[0])
+        times.append(taken / os.cpu_count())
+    peer, difference = np.median(times) * 10_000, agree(ours.terrain_correction[:40], theirs, 0.01)
+    return (
+        f"{seconds:.2f} s against harmonica's {peer:.0f} s (timed on 40 stations), {peer / seconds:.0f}x {verdict(peer / seconds >= 600, '600x')}; "
+        f"within {difference:.4f} mGal; triangles take {sloping / seconds:.2f} times as long {verdict(sloping <= 2 * seconds, 'at most 2')}"
+    )
+
+
+def auvergne():
+    (anomalies, correction, dtm, _), at = reference.auvergne(), reference.auvergne_nodes()
+    plain = timed(lambda: anomalies.geoid.solve(dtm, "EGM2008", at=at, verbose=False), 2)[1]
+    both = xr.merge([anomalies, correction])
+    corrected = timed(lambda: both.geoid.solve(dtm, "EGM2008", at=at, verbose=False))[1]
+    return f"{plain:.1f} s, and {corrected:.1f} s with the given terrain correction {verdict(max(plain, corrected) <= 10, '10 s')}"
+
+
+CASES = [points, grid, stokes, terrain, auvergne]
