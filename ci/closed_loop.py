@@ -189,7 +189,8 @@ def main():
     for seed in options.seeds:
         for name, stations, model, dtm, truth in cases(seed):
             print(
-                f"\nSeed {seed}, {name}: {stations.sizes['station']} stations, heights to {dtm.height.max().item():.0f} m"
+                f"\nSeed {seed}, {name}: {stations.sizes['station']} stations, heights to "
+                f"{dtm.height.max().item():.0f} m"
             )
             at = truth[["longitude", "latitude", "height"]]
             for setting in settings:

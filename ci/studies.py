@@ -73,7 +73,8 @@ def bushveld():
     for name, geoid in geoids.items():
         gap = 100 * (official - geoid)
         print(
-            f"SAGEOID10 less {name}: mean {gap.mean().item():.1f}, std {gap.std().item():.1f} cm; against solve, std {100 * (geoid - geoids['solve']).std().item():.1f} cm"
+            f"SAGEOID10 less {name}: mean {gap.mean().item():.1f}, std {gap.std().item():.1f} cm; "
+            f"against solve, std {100 * (geoid - geoids['solve']).std().item():.1f} cm"
         )
 
     parts = {
@@ -82,7 +83,8 @@ def bushveld():
     }
     for first, second in combinations(parts, 2):
         print(
-            f"{first} less {second}: {100 * rms(parts[first].residual_geoid - parts[second].residual_geoid):.2g} cm rms"
+            f"{first} less {second}: "
+            f"{100 * rms(parts[first].residual_geoid - parts[second].residual_geoid):.2g} cm rms"
         )
     figure, axes = plt.subplots(2, 2, figsize=(11, 5), layout="compressed")
     parts["voronoi"].geoid.plot("residual_geoid", ax=axes[0, 0]).set_title("Voronoi")
@@ -114,7 +116,8 @@ def bushveld():
         - at.residual_anomaly
     )
     print(
-        f"Withheld tenth: linear {rms(linear):.2f}, collocation {rms(collocated.where(linear.notnull())):.2f} mGal rms"
+        f"Withheld tenth: linear {rms(linear):.2f}, collocation "
+        f"{rms(collocated.where(linear.notnull())):.2f} mGal rms"
     )
 
 
@@ -144,7 +147,8 @@ def parana():
     }
     for name, surface in surfaces.items():
         print(
-            f"32 benchmarks, {name}: {100 * surface.geoid.validate(marks).misfit_std.values[1]:.1f} cm"
+            f"32 benchmarks, {name}: "
+            f"{100 * surface.geoid.validate(marks).misfit_std.values[1]:.1f} cm"
         )
 
 
@@ -165,10 +169,13 @@ def everest():
     )
     shares = np.linalg.lstsq(rings, table[:, 5], rcond=None)[0]
     print(
-        f"Means, mGal: reference {table[:, 5].mean():.1f}; flat prisms {rings.sum(axis=1).mean():.1f}; defaults {stations.geoid.terrain_correction(dtm).terrain_correction.mean().item():.1f}"
+        f"Means, mGal: reference {table[:, 5].mean():.1f}; flat prisms "
+        f"{rings.sum(axis=1).mean():.1f}; defaults "
+        f"{stations.geoid.terrain_correction(dtm).terrain_correction.mean().item():.1f}"
     )
     print(
-        f"The reference holds {shares.round(2)} of the rings to 0.7, 6 and 167 km, leaving {rms(rings @ shares - table[:, 5]):.1f} mGal rms"
+        f"The reference holds {shares.round(2)} of the rings to 0.7, 6 and 167 km, leaving "
+        f"{rms(rings @ shares - table[:, 5]):.1f} mGal rms"
     )
 
 

@@ -51,7 +51,8 @@ def test_demo(run):
 
 def test_solve_validate_and_convert(run, sample):
     said = run(
-        f"solve <b>survey.csv --dtm dtm.tif {MODEL} --region 9/11/45.8/47.2 --spacing 1m -o geoid.nc --benchmarks marks.csv --report report.html"
+        f"solve <b>survey.csv --dtm dtm.tif {MODEL} --region 9/11/45.8/47.2 --spacing 1m -o "
+        "geoid.nc --benchmarks marks.csv --report report.html"
     )
     assert float(re.search(r"mean removed +\S+ +(\S+)", said.out)[1]) < 2
     page = Path("report.html").read_text()
@@ -65,7 +66,8 @@ def test_solve_validate_and_convert(run, sample):
 
 def test_reduce_synthesize_and_info(run, sample, model):
     run(
-        "reduce <b>survey.csv --dtm dtm.tif --radius 20000 --density 2500 --isostatic airy -o reduced.nc"
+        "reduce <b>survey.csv --dtm dtm.tif --radius 20000 --density 2500 --isostatic airy -o "
+        "reduced.nc"
     )
     expected = sample.stations.geoid.terrain_correction(
         sample.dtm, radius=20_000, density=2500
@@ -114,7 +116,8 @@ def test_bushveld_from_the_raw_files_to_a_grid_that_proj_applies(run, reference,
     monkeypatch.setenv("XGEOID_DATA_DIR", str(cache))
     assert "egm2008.egm" in run("fetch EGM2008 bushveld").out
     run(
-        f"solve {cache}/southern-africa-gravity.csv.xz --dtm {cache}/bushveld_topography.nc --region 26/31/-26/-24 --spacing 4m -o geoid.tif"
+        f"solve {cache}/southern-africa-gravity.csv.xz --dtm {cache}/bushveld_topography.nc "
+        "--region 26/31/-26/-24 --spacing 4m -o geoid.tif"
     )
     x, y = np.random.default_rng(0).uniform([26, -26], [31, -24], (500, 2)).T
     ours, official = (

@@ -182,7 +182,10 @@ def test_a_chain_goes_on_after_saving(sample, model, tmp_path, store):
 
 
 def test_the_import_loads_neither_numba_nor_the_extras():
-    code = "import sys, xarray; before = set(sys.modules); import xgeoid; print(*set(sys.modules) - before)"
+    code = (
+        "import sys, xarray; before = set(sys.modules); import xgeoid; print(*set(sys.modules) - "
+        "before)"
+    )
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()

@@ -69,4 +69,4 @@ class _DeferredAccessor:
         return dir(__getattr__("GeoidAccessor"))
 
 
-xarray.register_dataset_accessor("geoid")(_DeferredAccessor())  # type: ignore[no-untyped-call]
+xarray.register_dataset_accessor("geoid")(_DeferredAccessor())

@@ -8,6 +8,7 @@ from xgeoid import plotting
 from xgeoid.accessor import (
     cells,
     collocation,
+    coordinates,
     covariance,
     datums,
     density,
@@ -85,11 +86,11 @@ class GeoidAccessor:
     levelling_corrections = method(levelling.levelling_corrections)
     adjust_levelling = method(levelling.adjust_levelling)
     to_tide_system = method(datums.to_tide_system)
-    to_datum = method(datums.to_datum)
+    to_datum = method(coordinates.to_datum)
     to_normal_field = method(datums.to_normal_field)
     to_gravity_datum = method(datums.to_gravity_datum)
-    geocentric = method(datums.geocentric)
-    deflections = method(datums.deflections)
+    geocentric = method(coordinates.geocentric)
+    deflections = method(coordinates.deflections)
 
     dynamic_topography = method(ocean.dynamic_topography)
     geostrophic_velocity = method(ocean.geostrophic_velocity)
@@ -138,7 +139,8 @@ class GeoidAccessor:
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise NotDataError(
-            'ds.geoid is xgeoid\'s accessor, not data. For a variable of that name, write ds["geoid"].'
+            "ds.geoid is xgeoid's accessor, not data. For a variable of that name, write "
+            'ds["geoid"].'
         )
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = _refuse

@@ -132,12 +132,13 @@ def plot(dataset: xr.Dataset, variable: str | None = None, *, ax: Any = None, **
             for name in _FAVOURITES
             if (key := name if name == "misfit" else lookup.find(dataset, name)) in fields
         )
-        variable = next(found, list(fields)[-1])  # type: ignore[assignment]
+        variable = next(found, list(fields)[-1])
     field = fields_of(dataset, [variable])[str(variable)]
     further = {key: size for key, size in field.sizes.items() if key not in sizes and key != "cell"}
     if any(size > 1 for size in further.values()):
         raise InputError(
-            f"{variable} also varies along {', '.join(map(str, further))}. Select one step, with .isel."
+            f"{variable} also varies along {', '.join(map(str, further))}. Select one step, with "
+            ".isel."
         )
     flat = field.isel(dict.fromkeys(further, 0))
     style, grid = _style(variable, flat.values, style), positions.grid_of(dataset)

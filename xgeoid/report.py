@@ -15,12 +15,15 @@ from xgeoid.io.files import PathLike, atomic
 from xgeoid.plotting import plot
 
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem; color: #1c2833 }
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2833; background: white }
+body { max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
 h2 { border-bottom: 1px solid #ccd; margin-top: 2rem }
-.maps { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(28rem, 100%), 1fr)); gap: 1rem }
+.maps { display: grid; gap: 1rem }
+.maps { grid-template-columns: repeat(auto-fit, minmax(min(28rem, 100%), 1fr)) }
 figure { margin: 0 } img { width: 100% } figcaption { color: #456; font-size: .9rem }
-table { border-collapse: collapse } td, th { padding: .15rem 1.5rem .15rem 0; text-align: left; vertical-align: top }
-td { overflow-wrap: anywhere; font-variant-numeric: tabular-nums } tr + tr { border-top: 1px solid #eef }
+table { border-collapse: collapse } tr + tr { border-top: 1px solid #eef }
+td, th { padding: .15rem 1.5rem .15rem 0; text-align: left; vertical-align: top }
+td { overflow-wrap: anywhere; font-variant-numeric: tabular-nums }
 """
 
 
@@ -46,7 +49,8 @@ def _map(dataset: xr.Dataset, variable: str, caption: str) -> str:
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=110, metadata={"Software": None})
     source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
-    return f'<figure><img alt="{escape(caption)}" src="{source}"><figcaption>{escape(caption)}</figcaption></figure>'
+    text = escape(caption)
+    return f'<figure><img alt="{text}" src="{source}"><figcaption>{text}</figcaption></figure>'
 
 
 def _table(rows: Iterable[Iterable[Any]], headed: bool = False) -> str:
@@ -97,10 +101,14 @@ def write_report(
         parts.append("<p>No benchmarks were given.</p>")
     else:
         count = int(np.isfinite(checked["misfit"]).sum())
-        summary = f"<p>{count} benchmarks against {escape(checked.attrs['surface'])}: observed less computed.</p>"
+        summary = (
+            f"<p>{count} benchmarks against {escape(checked.attrs['surface'])}: observed less "
+            "computed.</p>"
+        )
         picture = _map(checked, "fitted_misfit", "Misfits, with their mean removed.")
         parts.append(
-            f'<div class="maps"><div>{summary}{_table(misfit_table(checked), True)}</div>{picture}</div>'
+            '<div class="maps">'
+            f"<div>{summary}{_table(misfit_table(checked), True)}</div>{picture}</div>"
         )
     if notes:
         parts += [
@@ -114,7 +122,8 @@ def write_report(
         _table(result["geoid_height"].attrs.items()),
     ]
     page = (
-        '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+        '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" '
+        'content="width=device-width">'
         f"<title>Geoid report</title><style>{_STYLE}</style></head><body><h1>Geoid report</h1>"
         f"<p>Made by xgeoid {__version__}.</p>{''.join(parts)}</body></html>\n"
     )

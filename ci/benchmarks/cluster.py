@@ -65,7 +65,11 @@ def chunked_dtm():
         .terrain_correction,
         0.01,
     )
-    return f"100,000 stations on 20,000 x 20,000 cells in {seconds:.0f} s; {peak:.2f} GB in the fuller worker {verdict(peak < 1.86, '2 GB')}; within {difference:.4f} mGal of a loaded DTM"
+    return (
+        f"100,000 stations on 20,000 x 20,000 cells in {seconds:.0f} s; {peak:.2f} GB in the "
+        f"fuller worker {verdict(peak < 1.86, '2 GB')}; within {difference:.4f} mGal of a loaded "
+        "DTM"
+    )
 
 
 def workers():
@@ -77,7 +81,10 @@ def workers():
     )
     (first, one, _), (second, two, _) = (_run(count, job) for count in (1, 2))
     agree(first, second, 0)
-    return f"one worker {one:.1f} s, two {two:.1f} s, {one / two:.2f}x {verdict(one / two >= 1.6, '1.6x')}"
+    return (
+        f"one worker {one:.1f} s, two {two:.1f} s, {one / two:.2f}x "
+        f"{verdict(one / two >= 1.6, '1.6x')}"
+    )
 
 
 CASES = [chunked_dtm, workers]

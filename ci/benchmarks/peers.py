@@ -61,8 +61,10 @@ def points():
     direct = timed(lambda: some.geoid.synthesize(model, method="direct", **options))[1]
     ratio = 25 * peer / seconds
     return (
-        f"{seconds:.2f} s against pyharm's {25 * peer:.0f} s (timed on 4,000 points), {ratio:.0f}x {verdict(ratio >= 25, '25x')}; "
-        f"summed directly {peer / direct:.1f}x; within {gravity:.0e} mGal and {1000 * height:.0e} mm"
+        f"{seconds:.2f} s against pyharm's {25 * peer:.0f} s (timed on 4,000 points), {ratio:.0f}x "
+        f"{verdict(ratio >= 25, '25x')}; "
+        f"summed directly {peer / direct:.1f}x; within {gravity:.0e} mGal and {1000 * height:.0e} "
+        "mm"
     )
 
 
@@ -77,7 +79,10 @@ def grid():
     )
     theirs, peer = timed(lambda: pyharm.shs.point(nodes, series, 2190), 8)
     difference = agree(ours.model_disturbing_potential / 9.8, theirs / 9.8, 1e-6)
-    return f"{seconds:.3f} s against pyharm's {peer:.3f} s, {peer / seconds:.1f}x {verdict(peer / seconds >= 1.5, '1.5x')}; within {difference:.0e} m"
+    return (
+        f"{seconds:.3f} s against pyharm's {peer:.3f} s, {peer / seconds:.1f}x "
+        f"{verdict(peer / seconds >= 1.5, '1.5x')}; within {difference:.0e} m"
+    )
 
 
 def _geoidlab_python():
@@ -140,8 +145,10 @@ def stokes():
     )
     agree(correlation, 1, 0.01)  # the peer is no reference; this shows that it did the same work
     return (
-        f"{seconds:.3f} s against geoidlab's {peer:.0f} s, {peer / seconds:.0f}x {verdict(peer / seconds >= 100, '100x')}; "
-        f"within {1000 * difference:.1f} mm of brute force; geoidlab correlates at {correlation:.3f}, {(geoid - ours).mean().item():+.2f} m off"
+        f"{seconds:.3f} s against geoidlab's {peer:.0f} s, {peer / seconds:.0f}x "
+        f"{verdict(peer / seconds >= 100, '100x')}; "
+        f"within {1000 * difference:.1f} mm of brute force; geoidlab correlates at "
+        f"{correlation:.3f}, {(geoid - ours).mean().item():+.2f} m off"
     )
 
 
@@ -194,8 +201,10 @@ def terrain():
         times.append(taken / os.cpu_count())
     peer, difference = np.median(times) * 10_000, agree(ours.terrain_correction[:40], theirs, 0.01)
     return (
-        f"{seconds:.2f} s against harmonica's {peer:.0f} s (timed on 40 stations), {peer / seconds:.0f}x {verdict(peer / seconds >= 600, '600x')}; "
-        f"within {difference:.4f} mGal; triangles take {sloping / seconds:.2f} times as long {verdict(sloping <= 2 * seconds, 'at most 2')}"
+        f"{seconds:.2f} s against harmonica's {peer:.0f} s (timed on 40 stations), "
+        f"{peer / seconds:.0f}x {verdict(peer / seconds >= 600, '600x')}; "
+        f"within {difference:.4f} mGal; triangles take {sloping / seconds:.2f} times as long "
+        f"{verdict(sloping <= 2 * seconds, 'at most 2')}"
     )
 
 
@@ -204,7 +213,10 @@ def auvergne():
     plain = timed(lambda: anomalies.geoid.solve(dtm, "EGM2008", at=at, verbose=False), 2)[1]
     both = xr.merge([anomalies, correction])
     corrected = timed(lambda: both.geoid.solve(dtm, "EGM2008", at=at, verbose=False))[1]
-    return f"{plain:.1f} s, and {corrected:.1f} s with the given terrain correction {verdict(max(plain, corrected) <= 10, '10 s')}"
+    return (
+        f"{plain:.1f} s, and {corrected:.1f} s with the given terrain correction "
+        f"{verdict(max(plain, corrected) <= 10, '10 s')}"
+    )
 
 
 CASES = [points, grid, stokes, terrain, auvergne]

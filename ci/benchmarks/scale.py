@@ -15,7 +15,10 @@ from benchmarks import agree, mirrored, scattered, timed, verdict
 
 
 def start():
-    code = "import time, xarray; t = time.perf_counter(); import xgeoid; print(time.perf_counter() - t)"
+    code = (
+        "import time, xarray; t = time.perf_counter(); import xgeoid; print(time.perf_counter() - "
+        "t)"
+    )
     importing = min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(3))
     xgeoid.load_model("EGM2008-360")
     loading = timed(lambda: xgeoid.load_model("EGM2008"))[1]
@@ -33,8 +36,10 @@ def start():
             for _ in range(2)
         )
     return (
-        f"import {1000 * importing:.0f} ms {verdict(importing < 0.2, '0.2 s')}; EGM2008 loads in {loading:.2f} s {verdict(loading < 2, '2 s')}; "
-        f"demo {cold:.0f} s cold {verdict(cold < 60, '60 s')}, of which {cold - warm:.0f} s compile {verdict(cold - warm < 30, '30 s')}"
+        f"import {1000 * importing:.0f} ms {verdict(importing < 0.2, '0.2 s')}; EGM2008 loads in "
+        f"{loading:.2f} s {verdict(loading < 2, '2 s')}; "
+        f"demo {cold:.0f} s cold {verdict(cold < 60, '60 s')}, of which {cold - warm:.0f} s "
+        f"compile {verdict(cold - warm < 30, '30 s')}"
     )
 
 
@@ -49,7 +54,8 @@ def cells():
             timed(lambda s=s, m=method: s.geoid.stokes(method=m))[1] for s in stations
         )
         lines.append(
-            f"{method} {small:.1f} s for 25,000 stations and {large:.1f} s for 250,000 {verdict(large < min(15 * small, 30), '15x, 30 s')}"
+            f"{method} {small:.1f} s for 25,000 stations and {large:.1f} s for 250,000 "
+            f"{verdict(large < min(15 * small, 30), '15x, 30 s')}"
         )
     return "; ".join(lines)
 
@@ -121,7 +127,10 @@ def _brazil(region, factor):
 
 def brazil():
     seconds, quality = _brazil((-68, -38, -28, 0), 1)
-    return f"35,000 anomalies, 380 geoid heights and 630 deflections in {seconds:.0f} s {verdict(seconds < 120, '2 minutes')}; {quality}"
+    return (
+        f"35,000 anomalies, 380 geoid heights and 630 deflections in {seconds:.0f} s "
+        f"{verdict(seconds < 120, '2 minutes')}; {quality}"
+    )
 
 
 def levelling():
@@ -144,7 +153,10 @@ def levelling():
         lambda: marks.geoid.adjust_levelling(sections, fixed={0: 9.8 * heights[0]})
     )
     agree(result.geopotential_number / 9.8, heights, 0.01)
-    return f"100,000 benchmarks in a mesh, with errors, in {seconds:.1f} s {verdict(seconds < 60, '60 s')}"
+    return (
+        f"100,000 benchmarks in a mesh, with errors, in {seconds:.1f} s "
+        f"{verdict(seconds < 60, '60 s')}"
+    )
 
 
 def table():

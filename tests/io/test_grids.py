@@ -24,10 +24,20 @@ EXPECTED = [[50, 60, 70], [51, 61, np.nan]]
 SAMPLES = {
     "gravsoft": b"40 41 1 3 1 1\n51 61\n9999 50 60 70\n",
     "gtx": struct.pack(">4d2i6f", 40, 1, 1, 1, 2, 3, 50, 60, 70, 51, 61, -88.8888),
-    "isg": b"a comment\nbegin_of_head ==\nlat min = 39.5\nlat max = 41.5\nlon min = 0.5\nlon max = 3.5\ndelta lat = 1\ndelta lon = 1\nnrows = 2\nncols = 3\nnodata = -5\nISG format = 1.0\nend_of_head ==\n51 61 -5\n50 60 70\n",
-    "gdf": b"latitude_parallels 2\nlongitude_parallels 3\ngapvalue 999\nunit meter\nend_of_head =\n1 41 51\n2 41 61\n3 41 999\n1 40 50\n2 40 60\n3 40 70\n",
+    "isg": (
+        b"a comment\nbegin_of_head ==\nlat min = 39.5\nlat max = 41.5\nlon min = 0.5\nlon max = "
+        b"3.5\ndelta lat = 1\ndelta lon = 1\nnrows = 2\nncols = 3\nnodata = -5\nISG format = 1.0\n"
+        b"end_of_head ==\n51 61 -5\n50 60 70\n"
+    ),
+    "gdf": (
+        b"latitude_parallels 2\nlongitude_parallels 3\ngapvalue 999\nunit meter\nend_of_head =\n1 "
+        b"41 51\n2 41 61\n3 41 999\n1 40 50\n2 40 60\n3 40 70\n"
+    ),
     "xyz": b"lat;lon;z\n41;2;61\n40;3;70\n40;1;50,0\n41;1;51\n40;2;60\n",
-    "esri": b"\xef\xbb\xbfncols 3\r\nnrows 2\r\nxllcorner 0.5\r\nyllcorner 39.5\r\ncellsize 1\r\n51 61 -9999\r\n50 60 70\r\n",
+    "esri": (
+        b"\xef\xbb\xbfncols 3\r\nnrows 2\r\nxllcorner 0.5\r\nyllcorner 39.5\r\ncellsize 1\r\n51 61 "
+        b"-9999\r\n50 60 70\r\n"
+    ),
     "surfer": b"DSAA\n3 2\n1 3\n40 41\n50 70\n50 60 70\n51 61 1.70141e38\n",
 }
 

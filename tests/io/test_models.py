@@ -11,20 +11,29 @@ import xgeoid
 from tests.io.test_stations import damaged
 from xgeoid.io import icgem, models
 
-HEAD = "radius of the Moon 1\nbegin_of_head\nmodelname tiny\ngravity_constant 3.986D+14\nradius 6.378d6\nmax_degree 2\nerrors formal\ntide_system zero tide\n{}end_of_head ===\n"
+HEAD = (
+    "radius of the Moon 1\nbegin_of_head\nmodelname tiny\ngravity_constant 3.986D+14\nradius "
+    "6.378d6\nmax_degree 2\nerrors formal\ntide_system zero tide\n{}end_of_head ===\n"
+)
 REST = "gfc 2 2 3e-6 -4e-6 0 0\ngfc 0 0 1 0 0 0\ngfc 2 1 0 0 0 0\n"
 STATIC = HEAD.format("") + "gfc 2 0 -0.48D-03 0 1e-10 0 extra\n" + REST
 VARIABLE = (
     HEAD.format("")
     + REST
-    + "gfct 2 0 1e-4 0 0 0 20100101\ntrnd 2 0 1e-6 0 0 0\nacos 2 0 1e-7 0 0 0 1.0\nasin 2 0 1e-8 0 0 0 0.5\n"
+    + "gfct 2 0 1e-4 0 0 0 20100101\ntrnd 2 0 1e-6 0 0 0\nacos 2 0 1e-7 0 0 0 1.0\nasin 2 0 1e-8 0 "
+    "0 0 0.5\n"
 )
 INTERVALS = (
     HEAD.format("format icgem2.0\n")
     + REST
-    + "gfct 2 0 1e-4 0 0 0 20000101.0000 20100101.0000\ngfct 2 0 2e-4 0 0 0 20100101.0000 20200101.0000\ntrnd 2 0 1e-6 0 0 0 20100101.0000 20200101.0000\n"
+    + "gfct 2 0 1e-4 0 0 0 20000101.0000 20100101.0000\ngfct 2 0 2e-4 0 0 0 20100101.0000 "
+    "20200101.0000\ntrnd 2 0 1e-6 0 0 0 20100101.0000 20200101.0000\n"
 )
-EGM = b"EGMF-1\nName tiny\nModelRadius 6378136.3\nModelMass 3986004.415e8\nAngularVelocity 7292115e-11\nReferenceRadius 6378137\nReferenceMass 3986004.418e8\nFlattening 1/298.257223563\nHeightOffset -0.5\nCorrectionMultiplier 0.01\nID TINY0001\n"
+EGM = (
+    b"EGMF-1\nName tiny\nModelRadius 6378136.3\nModelMass 3986004.415e8\nAngularVelocity "
+    b"7292115e-11\nReferenceRadius 6378137\nReferenceMass 3986004.418e8\nFlattening "
+    b"1/298.257223563\nHeightOffset -0.5\nCorrectionMultiplier 0.01\nID TINY0001\n"
+)
 COF = (
     b"TINY0001"
     + struct.pack("<2i9d", 2, 2, 0, 0, -4.8e-4, 0, 1e-9, 3e-6, 0, 2e-9, -4e-6)

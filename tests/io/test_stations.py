@@ -57,7 +57,10 @@ VARIANTS = {
     "a row of units": with_header("id,lat,lon,elev,g,note\n,deg,deg,m,mGal,"),
     "Portuguese": with_header("Estação,Latitude,Longitude,Altitude (m),Gravidade Observada,note"),
     "Spanish": with_header("Estación,Latitud,Longitud,Elevación,Gravedad,note"),
-    "other units": "id,lat,lon,height (km),g (m/s2),note\n007,-25.5,-49.25,0.9125,9.7870125,São José\n12,-24.125,-51.75,1.204,9.786505,b",
+    "other units": (
+        "id,lat,lon,height (km),g (m/s2),note\n007,-25.5,-49.25,0.9125,9.7870125,São José\n"
+        "12,-24.125,-51.75,1.204,9.786505,b"
+    ),
     "DMS": CLEAN.replace("-25.5", "25°30'00\"S")
     .replace("-49.25", "49 15 00 W")
     .replace("-24.125", "-24:07:30")
@@ -65,7 +68,10 @@ VARIANTS = {
     "hemisphere letters": CLEAN.replace("-25.5", "25.5S")
     .replace("-49.25", "W49.25")
     .replace("-24.125", "\u221224.125"),
-    "angles in parts": "id,lat_deg,lat_min,lat_hem,longitude (W),height,g,note\n007,25,30,S,49.25,912.5,978701.25,São José\n12,24,7.5,S,51.75,1204,978650.5,b",
+    "angles in parts": (
+        "id,lat_deg,lat_min,lat_hem,longitude (W),height,g,note\n"
+        "007,25,30,S,49.25,912.5,978701.25,São José\n12,24,7.5,S,51.75,1204,978650.5,b"
+    ),
     "Fortran exponents": CLEAN.replace("912.5", "9.125D+02"),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),

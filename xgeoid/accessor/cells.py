@@ -140,7 +140,7 @@ def thin(dataset: xr.Dataset, distance: float, *, drop: bool = True) -> xr.Datas
 
     Examples
     --------
-    >>> stations = xr.Dataset({"longitude": ("station", [0, 0.001, 1]), "latitude": ("station", [0, 0, 0])})
+    >>> stations = xr.Dataset({"longitude": ("n", [0, 0.001, 1]), "latitude": ("n", [0, 0, 0])})
     >>> stations.geoid.thin(500).cluster_size.values
     array([2, 1], dtype=int32)
     """
@@ -194,7 +194,7 @@ def fill_in(
 
     Examples
     --------
-    >>> stations = xr.Dataset({"longitude": 0.0, "latitude": 0.0, "height": 5.0, "free_air_anomaly": 1.0})
+    >>> stations = xr.Dataset({"longitude": 0.0, "latitude": 0.0, "free_air_anomaly": 1.0})
     >>> sea = xgeoid.make_grid((0, 1, 0, 1), 0.5)
     >>> sea["free_air_anomaly"] = 0 * sea.latitude + 0 * sea.longitude
     >>> int(stations.geoid.fill_in(sea, distance=1000).filled_in.sum())

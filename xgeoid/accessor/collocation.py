@@ -66,7 +66,8 @@ class _Setup:
             known = np.isfinite(rows).all(axis=1) & np.isfinite(values).all(axis=1)
             if partly := (~known & np.isfinite(values).any(axis=1)).sum():
                 warn(
-                    f"{partly} observations lack a position, a height or some of their steps, and are left out."
+                    f"{partly} observations lack a position, a height or some of their steps, and "
+                    "are left out."
                 )
             design = np.zeros((known.sum(), sum(self.terms)))
             if known.any():
@@ -124,7 +125,8 @@ def _series(datasets: list[xr.Dataset]) -> tuple[bool, list[tuple[int, str, str]
                 else "Run .geoid.remove(model) on it"
             )
             raise InputError(
-                f"Data set {place} has no {'residuals' if residual else 'observations'} to collocate. {advice}."
+                f"Data set {place} has no {'residuals' if residual else 'observations'} to "
+                f"collocate. {advice}."
             )
         series += found
     return residual, series
@@ -204,7 +206,8 @@ def collocate(
     )
     if len(choices) != len(datasets):
         raise InputError(
-            f"parameters has {len(choices)} entries for {len(datasets)} data sets. Give one for each."
+            f"parameters has {len(choices)} entries for {len(datasets)} data sets. Give one for "
+            "each."
         )
     terms = [_TERMS[choose("parameters", choices[place], _TERMS)] for place, _, _ in series]
     asked = [choose("quantities", name, _BY_NAME) for name in np.ravel(quantities)]
@@ -219,7 +222,8 @@ def collocate(
         for n in asked
     }
 
-    columns, further = [], {}
+    columns = []
+    further: dict[Any, int] = {}
     for place, _, name in series:
         source = datasets[place]
         pair = positions.spread(positions.geographic(source, origin))
@@ -228,11 +232,8 @@ def collocate(
             _heights(source),
             lookup.read_optional(source, f"{name}_error"),
         )
-        values = (
-            lookup.read(source, name)
-            if lookup.first_of(source, name)
-            else observed_geoid(source)[1]
-        )  # type: ignore[index]
+        benchmarks = None if lookup.first_of(source, name) else observed_geoid(source)
+        values = benchmarks.values if benchmarks else lookup.read(source, name)
         further |= {key: size for key, size in values.sizes.items() if key not in sizes}
         columns.append((sizes, *pair, _fixed(height, sizes), values, _fixed(error, sizes)))
     arrays = [
@@ -291,7 +292,7 @@ def collocate(
 
 
 def _fixed(variable: xr.Variable | None, sizes: dict[Any, int]) -> xr.Variable:
-    """Heights or errors on the points, NaN if there are none. They shape the system, so may not vary further."""
+    """Heights or errors on the points, NaN if there are none. One system serves all steps."""
     if variable is not None and set(variable.dims) - set(sizes):
         raise InputError(
             "Heights and errors must not vary along further dimensions. Select one step."

@@ -33,7 +33,8 @@ def model_of(covariance: Any) -> tuple[CovarianceModel, float]:
     amplitude, depth, offset, low, noise = (covariance[name].values for name in needed)
     if not (amplitude >= 0 and depth >= LEAST_DEPTH * 0.999 and offset > -3 and (low >= 0).all()):
         raise InputError(
-            f"The covariance needs variances of zero or more, and a depth of {LEAST_DEPTH:g} m or more."
+            f"The covariance needs variances of zero or more, and a depth of {LEAST_DEPTH:g} m or "
+            "more."
         )
     return CovarianceModel(float(amplitude), float(depth), float(offset), low.astype(float)), float(
         noise
@@ -113,7 +114,8 @@ def covariance(
     points, values = points[known], values[known]
     if values.size < 10 or values.std() == 0:
         raise InputError(
-            "A covariance needs ten or more stations whose values differ. Or pass one as covariance=."
+            "A covariance needs ten or more stations whose values differ. Or pass one as "
+            "covariance=."
         )
     width = (
         positive("spacing", spacing, "metres")
@@ -131,7 +133,8 @@ def covariance(
     )
     if data.distance.size < 3:
         raise InputError(
-            "Too few pairs of stations fall in the classes of distance. Raise spacing= or max_distance=."
+            "Too few pairs of stations fall in the classes of distance. Raise spacing= or "
+            "max_distance=."
         )
 
     errors = None
@@ -166,7 +169,8 @@ def covariance(
     anisotropy = lengths.max() / lengths.min()
     if anisotropy > 2 and values.size > 200:
         warn(
-            f"The field is far from isotropic: its correlation length varies {anisotropy:.1f}-fold with direction."
+            f"The field is far from isotropic: its correlation length varies {anisotropy:.1f}-fold "
+            "with direction."
         )
 
     def entry(dims: Any, value: Any, units: str, long_name: str) -> tuple[Any, Any, dict[str, str]]:
@@ -239,7 +243,7 @@ def _screen(
             Kriging(points[known], field[known], error[known]),
             np.ones(known.sum(), bool),
         )
-        # A blunder taints its neighbours, so the worst go first and all are judged again without them.
+        # A blunder taints its neighbours, so the worst go first, and all are judged again.
         for strictness in (4, 2, 1, 1):
             misfit, spread = kriging.left_out(usable)
             score = misfit / spread

@@ -49,7 +49,8 @@ class _Estimator:
         out[out[..., 1] > self.max_error] = np.nan
         if lost := np.isnan(out[..., 0]).sum():
             warn(
-                f"{lost} of {out[..., 0].size} densities are NaN: too little relief, or too few stations, to tell."
+                f"{lost} of {out[..., 0].size} densities are NaN: too little relief, or too few "
+                "stations, to tell."
             )
         return [out[..., 0], out[..., 1]]
 
@@ -85,7 +86,7 @@ def estimate_density(
 
     Examples
     --------
-    >>> line = xr.Dataset(coords={"longitude": ("n", np.arange(8) / 100), "latitude": ("n", np.zeros(8))})
+    >>> line = xr.Dataset({"longitude": ("n", np.arange(8) / 100), "latitude": 0.0})
     >>> line["height"] = ("n", [0, 80, 20, 150, 60, 10, 120, 40])
     >>> line["free_air_anomaly"] = 0.1 * line.height
     >>> round(line.geoid.estimate_density().density.item())

@@ -90,7 +90,8 @@ class Recipe:
             density = field("density", "linear")
             if missing := np.isnan(density).sum():
                 warn(
-                    f"The density is missing at {missing} nodes. {ROCK_DENSITY:g} kg/m3 is used there."
+                    f"The density is missing at {missing} nodes. {ROCK_DENSITY:g} kg/m3 is used "
+                    "there."
                 )
             density = np.nan_to_num(density, nan=ROCK_DENSITY).astype(np.float32)
         return level, density
@@ -177,11 +178,12 @@ class Dtm:
     def _field(self, name: str, given: Any) -> tuple[xr.Dataset, xr.Variable]:
         if name == "density":
             return density_field(given, self.lead)
+        key: Any
         if isinstance(given, str):
             source, key = lookup.with_choices(self.lead, {name: given}), given
         else:
             source = lookup.as_dataset(given, name)
-            key = lookup.sole_variable(source, "height", name)  # type: ignore[assignment]
+            key = lookup.sole_variable(source, "height", name)
         variable = source.variables[key]
         return source, variable.astype(np.float32) if name == "sea" else lookup.convert(
             variable, "height", key
@@ -270,7 +272,7 @@ def report(terrain: Terrain, stations: Stations, coverage: Array | None = None) 
         "have voids or the DTM's edge within the radius (see terrain_coverage)": (
             0 if coverage is None else (coverage < 1).sum()
         ),
-        "are far off the DTM's height (see height_mismatch; for an aircraft, pass placement='keep')": (
+        "are far off the DTM (see height_mismatch; for an aircraft, pass placement='keep')": (
             stations.bend & (np.abs(stations.mismatch) > 150 + cell / 3)
         ).sum(),
         "lie under water (if that is land below sea level, pass sea=False or a mask)": (

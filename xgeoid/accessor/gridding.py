@@ -68,7 +68,8 @@ class _Gridder:
                     out[:, row, near] = kriging.predict(self.targets[near])
         if lost := (np.isnan(out[0]).any(axis=0) & np.isfinite(self.targets[:, 0])).sum():
             warn(
-                f"{lost} of {len(self.targets)} points lie outside the data or far from it (max_distance=), and are NaN."
+                f"{lost} of {len(self.targets)} points lie outside the data or far from it "
+                "(max_distance=), and are NaN."
             )
         return list(out)
 
@@ -242,7 +243,8 @@ def block_mean(
 
     Examples
     --------
-    >>> stations = xr.Dataset({"longitude": ("n", [0.2, 0.4]), "latitude": ("n", [0.1, 0.7]), "gravity_disturbance": ("n", [1.0, 3.0])})
+    >>> stations = xr.Dataset({"longitude": ("n", [0.2, 0.4]), "latitude": ("n", [0.1, 0.7])})
+    >>> stations["gravity_disturbance"] = ("n", [1.0, 3.0])
     >>> means = stations.geoid.block_mean(1)
     >>> means.gravity_disturbance.item(), means.gravity_disturbance_error.item()
     (2.0, 1.0)
@@ -265,13 +267,11 @@ def block_mean(
     target = positions.make_grid(middles, step)
     shape = dict(target.sizes)
     # One more row and column than there are, since a mesh needs two of each.
-    mesh = Mesh(
-        *(
-            axis[0] + step * np.arange(axis.size + 1)
-            for axis in (target.longitude.values, target.latitude.values)
-        ),
-        True,
-    )  # type: ignore[call-arg,arg-type]
+    axes = [
+        axis[0] + step * np.arange(axis.size + 1)
+        for axis in (target.longitude.values, target.latitude.values)
+    ]
+    mesh = Mesh(axes[0], axes[1], True)
     row, column = (np.floor(place + 0.5 + 1e-9) for place in mesh.index(x, y))
     column = np.where(column < 0, column + round(360 / step), column)
     row = np.where(y == north, shape["latitude"] - 1, row)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xgeoid.accessor.gridding import sample
+from xgeoid.accessor.inputs import combined
 from xgeoid.accessor.models import synthesize
 from xgeoid.accessor.observations import in_conventions, positions_only
 from xgeoid.conventions import lazy, lookup, positions, provenance
@@ -55,7 +56,7 @@ def _from_gnss(dataset: xr.Dataset, tide_system: str | None) -> tuple[xr.Variabl
 def heights(
     dataset: xr.Dataset, *, source: str | None = None, tide_system: str | None = None
 ) -> xr.Dataset:
-    """From one kind of physical height, add the ``geopotential_number`` (m2/s2) and the other kinds.
+    """From one kind of physical height, add ``geopotential_number`` (m2/s2) and the others.
 
     These are ``dynamic_height`` (by normal gravity at 45 degrees), ``normal_height``,
     ``normal_orthometric_height`` and, given ``gravity``, Helmert's ``orthometric_height``.
@@ -103,7 +104,8 @@ def heights(
     else:
         if tide_system is not None:
             raise InputError(
-                "tide_system= is for source='gnss'. Convert other heights with .geoid.to_tide_system."
+                "tide_system= is for source='gnss'. Convert other heights with "
+                ".geoid.to_tide_system."
             )
         number, labels = lookup.read(dataset, source), provenance.inherited(dataset, source)
         if source in formulas.KINDS:
@@ -112,7 +114,8 @@ def heights(
     exact = lookup.read_optional(dataset, "normal_geopotential_number")
     if source in ("normal_orthometric_height", "normal_geopotential_number"):
         warn(
-            "Normal-orthometric heights lack the gravity anomalies along the route, so the other kinds are approximate."
+            "Normal-orthometric heights lack the gravity anomalies along the route, so the other "
+            "kinds are approximate."
         )
     results = {"geopotential_number": number}
     for kind in formulas.KINDS:
@@ -214,17 +217,14 @@ def convert_height(
     else:
         if conventions:
             raise InputError(
-                f"{', '.join(conventions)} apply to a model. Convert a grid with .geoid.to_tide_system."
+                f"{', '.join(conventions)} apply to a model. Convert a grid with "
+                ".geoid.to_tide_system."
             )
         found, key, name = _from_grid(
             lookup.as_dataset(surface, "surface", "geoid_height"), dataset, kind
         )
     labels = provenance.inherited(found, key)
-    wanted = {
-        k: v for k in ("tide_system", "ellipsoid") if (v := provenance.stated(dataset, source, k))
-    }
-    if "tide_system" in wanted:
-        wanted["tide_system"] = tides.get_system(wanted["tide_system"])
+    wanted = provenance.stated_conventions(dataset, source)
     if name == "hybrid_height":  # it joins two given systems of heights, whatever their tides
         labels, wanted, name = {}, {}, lookup.attributes(found, key).get("surface", "geoid_height")
     offset = in_conventions(found, key, lookup.read(found, key), "geoid", wanted)
@@ -232,16 +232,12 @@ def convert_height(
         "ellipsoidal_height" if upward else "height" if name == "geoid_height" else "normal_height"
     )
     results = {target: height + offset if upward else height - offset}
-    errors = [
-        e
-        for e in (
-            lookup.read_optional(dataset, f"{source}_error"),
-            lookup.read_optional(found, f"{key}_error"),
-        )
-        if e is not None
-    ]
-    if errors:
-        results[f"{target}_error"] = sum(error**2 for error in errors) ** 0.5  # type: ignore[assignment]
+    error = combined(
+        lookup.read_optional(dataset, f"{source}_error"),
+        lookup.read_optional(found, f"{key}_error"),
+    )
+    if error is not None:
+        results[f"{target}_error"] = error
     if target == lookup.find(dataset, source):
         raise InputError(
             f"The result would replace its own source, {target!r}. Rename that to {source!r} first."
@@ -261,7 +257,8 @@ def _from_grid(
     if key is None:
         if other := lookup.first_of(grid, *_SURFACES.values()):
             raise InputError(
-                f"{kind} heights need {surfaces[0]}, but the grid has {other}. Rename it if that is what it holds."
+                f"{kind} heights need {surfaces[0]}, but the grid has {other}. Rename it if that "
+                "is what it holds."
             )
         variable = (
             "height"
@@ -271,7 +268,7 @@ def _from_grid(
         key, grid = surfaces[0], grid.rename({variable: surfaces[0]})
     names = [k for name in (key, f"{key}_error") if (k := lookup.find(grid, name))]
     found = sample(grid, positions_only(dataset, None), variables=names)
-    stated = {k: v for k in ("tide_system", "ellipsoid") if (v := provenance.stated(grid, key, k))}
+    stated = provenance.stated_conventions(grid, key)
     return (
         lookup.with_choices(found, {key: names[0]}).assign_attrs(stated),
         key,

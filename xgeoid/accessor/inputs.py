@@ -26,6 +26,12 @@ def height_of(dataset: xr.Dataset) -> xr.Variable:
     return lookup.read(dataset, *lookup.HEIGHTS, remedy=remedy)
 
 
+def combined(*errors: xr.Variable | None) -> xr.Variable | None:
+    """The root of the sum of the squares of those errors that there are."""
+    squares = [error**2 for error in errors if error is not None]
+    return sum(squares[1:], squares[0]) ** 0.5 if squares else None
+
+
 def target_of(dataset: xr.Dataset, at: Any) -> xr.Dataset:
     """The dataset that a result lies on."""
     return dataset if at is None else lookup.as_dataset(at, "at")
@@ -54,7 +60,8 @@ def _filled_density(values: Array) -> Array:
     missing = np.isnan(values)
     if missing.any():
         warn(
-            f"The density is missing at {missing.sum()} points. {ROCK_DENSITY:g} kg/m3 is used there."
+            f"The density is missing at {missing.sum()} points. {ROCK_DENSITY:g} kg/m3 is used "
+            "there."
         )
     return np.where(missing, ROCK_DENSITY, values)
 

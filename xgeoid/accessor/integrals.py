@@ -7,17 +7,22 @@ import numpy as np
 import xarray as xr
 
 from xgeoid.accessor.cells import outline_of
-from xgeoid.accessor.inputs import across, on_all, target_of
+from xgeoid.accessor.inputs import across, on_all, spatial_dims, target_of
 from xgeoid.accessor.models import error_variances
 from xgeoid.conventions import lookup, positions, provenance
-from xgeoid.core.constants import LIMITS
-from xgeoid.core.errors import InputError, choose, positive
+from xgeoid.conventions.variables import describe
+from xgeoid.core.constants import LIMITS, Array
+from xgeoid.core.errors import InputError, choose, positive, quiet
+from xgeoid.core.gridding import blocks
+from xgeoid.core.gridding.regular import Mesh
 from xgeoid.core.gridding.tessellation import SCHEMES
 from xgeoid.core.integrals.kernels import KERNELS
 from xgeoid.core.integrals.operators import Integral, Request
 from xgeoid.core.spectra import SATELLITE_DEGREE, Spectra
 from xgeoid.io.models import Model, load_model
 
+_SOURCE = "source_"
+_MARGIN = 3.0  # degrees beyond the data, by which their tapered integral has died out
 _RUN_REMOVE = "Run .geoid.remove(model) first, or name the variable, as in {0}='my_variable'."
 
 
@@ -101,7 +106,7 @@ def _integrate(
     sizes = positions.sizes_of(*places)
     values = on_all(values, sizes)
     operator, results = across(
-        partial(Integral, request, grid and grid.mesh),
+        partial(Integral, request, grid.mesh if grid else None),
         (xr.Variable((), 0.0),) * 2 if grid else places,
         positions.geographic(target, origin),
         [grid.arrange(values) if grid else values],
@@ -116,10 +121,39 @@ def _integrate(
         labels["kernel"] = kernel
         if KERNELS[kernel].has_degree:
             labels["kernel_degree"] = operator.degrees if operator else degrees or "auto"
-        if operator and origin is None:
-            labels["data_region"] = operator.region
+        labels |= {k: v for k, v in (("reach", reach), ("spacing", spacing)) if v is not None}
     result = provenance.onto(target, dataset, dict(zip(outputs, results, strict=False)), **labels)
-    return provenance.add(result, {"data_coverage": results[-1]})
+    result = provenance.add(without_sources(result), {"data_coverage": results[-1]})
+    if labels.get("terrain_part") == "left in" and outputs == ("residual_geoid",):
+        result = _with_sources(result, dataset)
+    return result
+
+
+def _with_sources(result: xr.Dataset, dataset: xr.Dataset) -> xr.Dataset:
+    """Hand on what was integrated, which `restore` needs to count Helmert's terrain once."""
+    spatial = spatial_dims(dataset)
+    columns = dict(zip(("longitude", "latitude"), positions.geographic(dataset), strict=True))
+    for name in filter(None, ("residual_anomaly", lookup.first_of(dataset, *lookup.HEIGHTS))):
+        columns[name] = lookup.read(dataset, name)
+    for name, column in columns.items():
+        dims = [_SOURCE + str(key) if key in spatial else key for key in column.dims]
+        labels = {"units": describe(name).units, "long_name": f"{name} of the integrated data"}
+        result[f"{_SOURCE}data_{name}"] = xr.Variable(dims, column.data, labels)
+    return result
+
+
+def sources_of(dataset: xr.Dataset) -> xr.Dataset | None:
+    """The data that `_with_sources` handed on."""
+    names = {key: str(key).removeprefix(f"{_SOURCE}data_") for key in dataset.data_vars}
+    columns = {name: dataset.variables[key] for key, name in names.items() if name != key}
+    return xr.Dataset(columns) if columns else None
+
+
+def without_sources(dataset: xr.Dataset) -> xr.Dataset:
+    """The dataset without what `_with_sources` added."""
+    return dataset.drop_vars(
+        [key for key in dataset.data_vars if str(key).startswith(f"{_SOURCE}data_")]
+    )
 
 
 def stokes(
@@ -193,6 +227,23 @@ def stokes(
         model=model,
         data_error=data_error,
     )
+
+
+def as_grid(mesh: Mesh, values: Array, labels: dict[str, Any]) -> xr.Dataset:
+    """An array of residual anomalies, or several along ``term``, as a Dataset."""
+    variable = xr.Variable(("term", "latitude", "longitude")[-values.ndim :], values)
+    grid = xr.Dataset(coords={"latitude": mesh.y, "longitude": mesh.x})
+    return provenance.add(grid, {"residual_anomaly": variable}, **labels)
+
+
+def stokes_of_grids(
+    mesh: Mesh, values: Array, labels: dict[str, Any], at: xr.Dataset, **options: Any
+) -> xr.Variable:
+    """Stokes's integral of arrays that are zero beyond their mesh, at any points."""
+    longitude, latitude = (variable.values for variable in positions.geographic(at))
+    grid = as_grid(*blocks.padded(mesh, values, longitude, latitude, _MARGIN), labels)
+    with quiet():
+        return lookup.read(stokes(grid, at=at, **options), "residual_geoid").fillna(0)
 
 
 def hotine(dataset: xr.Dataset, *, at: Any = None, **options: Any) -> xr.Dataset:

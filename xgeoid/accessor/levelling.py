@@ -38,7 +38,8 @@ def levelling_corrections(dataset: xr.Dataset, *, start_height: float = 0.0) -> 
 
     Examples
     --------
-    >>> line = xr.Dataset({"latitude": 0.0, "longitude": 0.0, "gravity": ("n", [978_000.0, 978_000.0]), "height_difference": ("n", [0, 1000.0])})
+    >>> line = xr.Dataset({"latitude": 0.0, "longitude": 0.0, "gravity": 978_000.0})
+    >>> line["height_difference"] = ("n", [0, 1000.0])
     >>> line.geoid.levelling_corrections().dynamic_correction.values.round(2)
     array([ 0.  , -2.67])
     """
@@ -50,7 +51,8 @@ def levelling_corrections(dataset: xr.Dataset, *, start_height: float = 0.0) -> 
     )
     if gaps := np.isnan(step[1:] + gravity[1:] + gravity[:-1]).sum():
         warn(
-            f"{gaps} sections lack a height difference or gravity. The line is NaN from the first of them on."
+            f"{gaps} sections lack a height difference or gravity. The line is NaN from the first "
+            "of them on."
         )
 
     def summed(along: Array) -> Array:
@@ -113,7 +115,8 @@ def _ends(
         ends.append(names.get_indexer(pd.Index(labels)))
         if (ends[-1] < 0).any():
             raise InputError(
-                f"A section names the benchmark {str(labels[ends[-1] < 0][0])!r}, which is not in the dataset. Add it."
+                f"A section names the benchmark {str(labels[ends[-1] < 0][0])!r}, which is not in "
+                "the dataset. Add it."
             )
     return names, ends
 
@@ -133,7 +136,8 @@ def _datum(
         dataset,
         "geopotential_number",
         *formulas.KINDS,
-        remedy="Give the datum's benchmarks a geopotential_number or a kind of height, and the rest NaN; or pass fixed=.",
+        remedy="Give the datum's benchmarks a geopotential_number or a kind of height, and the "
+        "rest NaN; or pass fixed=.",
     )
     known, error = (
         lookup.read(dataset, source).values,
@@ -184,8 +188,10 @@ def adjust_levelling(
 
     Examples
     --------
-    >>> marks = xr.Dataset({"id": ("n", ["A", "B"]), "latitude": 45.0, "gravity": ("n", [980_000.0, 980_000.0])})
-    >>> runs = xr.Dataset({"start": ("k", ["A", "B"]), "end": ("k", ["B", "A"]), "height_difference": ("k", [10.001, -9.999])})
+    >>> marks = xr.Dataset({"id": ("n", ["A", "B"]), "latitude": 45.0})
+    >>> marks["gravity"] = ("n", [980_000.0, 980_000.0])
+    >>> runs = xr.Dataset({"start": ("k", ["A", "B"]), "end": ("k", ["B", "A"])})
+    >>> runs["height_difference"] = ("k", [10.001, -9.999])
     >>> marks.geoid.adjust_levelling(runs, fixed={"A": 0}).geopotential_number.values.round(6)
     array([ 0., 98.])
     """
@@ -198,17 +204,19 @@ def adjust_levelling(
         lookup.read_optional(sections, name) for name in ("height_difference_error", "length")
     )
     error = np.full(step.size, positive("precision", precision, "metres"))
-    if stated is not None or length is not None:
-        error = (
-            error * np.sqrt(length.values / 1000) if stated is None else stated.values + 0 * error
-        )  # type: ignore[union-attr]
+    if stated is not None:
+        error = np.broadcast_to(stated.values, step.shape)
+    elif length is not None:
+        error = error * np.sqrt(length.values / 1000)
     if np.isnan(gravity).any():
         raise InputError(
-            f"The benchmark {names[np.isnan(gravity)][0]!r} has no gravity. Interpolate it, as with .geoid.grid."
+            f"The benchmark {names[np.isnan(gravity)][0]!r} has no gravity. Interpolate it, as "
+            "with .geoid.grid."
         )
     if (wrong := ~(error > 0) | (start == end)).any():
         raise InputError(
-            f"Section {wrong.argmax()} has no positive length or error, or ends where it starts. Correct it."
+            f"Section {wrong.argmax()} has no positive length or error, or ends where it starts. "
+            "Correct it."
         )
     used = np.isfinite(step)
     if not used.all():
@@ -219,7 +227,8 @@ def adjust_levelling(
             f"{', '.join(names[part[:5]])}{' and more' * (part.size > 5)}" for part in loose[:5]
         )
         raise InputError(
-            f"Parts of the network have no datum: {listing}. Fix or weight a benchmark in each, or connect them."
+            f"Parts of the network have no datum: {listing}. Fix or weight a benchmark in each, or "
+            "connect them."
         )
 
     scale = (gravity[start] + gravity[end]) / 2 * MGAL
@@ -231,7 +240,8 @@ def adjust_levelling(
     blunder = levelling.suspects(start, end, normalised, threshold)
     if blunder.any():
         warn(
-            f"{blunder.sum()} sections are flagged as blunders, and are still in the adjustment. Check them, and run it again without."
+            f"{blunder.sum()} sections are flagged as blunders, and are still in the adjustment. "
+            "Check them, and run it again without."
         )
     numbers = {"geopotential_number": found.values, "geopotential_number_error": found.errors}
     result = provenance.add(

@@ -141,8 +141,8 @@ def _difference(model: xr.Dataset, reference: Any) -> xr.Dataset:
 
 
 def _field(settings: dict[str, Any], cosine: Array, sine: Array, *correction: Array) -> Field:
-    series = tuple(map(_contiguous, correction)) or None
-    return Field(_contiguous(cosine), _contiguous(sine), correction=series, **settings)  # type: ignore[arg-type]
+    series = (_contiguous(correction[0]), _contiguous(correction[1])) if correction else None
+    return Field(_contiguous(cosine), _contiguous(sine), correction=series, **settings)
 
 
 def _evaluate(

@@ -1,17 +1,19 @@
 """Observations as a global model must see them: their points, heights and conventions."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import xarray as xr
 
 from xgeoid.accessor.dtm import Dtm, Materials
 from xgeoid.accessor.models import modelled
 from xgeoid.accessor.reductions import normal_at
+from xgeoid.accessor.residual_terrain import model_terrain, terrain_degree
 from xgeoid.accessor.terrain import surface_height
 from xgeoid.conventions import lazy, lookup, positions, provenance
 from xgeoid.core import ellipsoids, reductions, tides
 from xgeoid.core.constants import ROCK_DENSITY, SEA_DENSITY
-from xgeoid.core.errors import InputError
+from xgeoid.core.errors import InputError, warn
 
 # Each residual: what it is made from, best first, and the terrain effect that belongs to it.
 RESIDUALS = {
@@ -52,18 +54,80 @@ def at_terrain(dataset: xr.Dataset, dtm: Dtm | None) -> tuple[xr.Dataset, xr.Var
     ), height
 
 
-def observed_geoid(dataset: xr.Dataset) -> tuple[str, xr.Variable, str] | None:
-    """Which surface benchmarks measure, its values, and the variable that states their conventions."""
+@dataclass(frozen=True)
+class Footing:
+    """A dataset's points at the terrain, and a model under given conventions."""
+
+    points: xr.Dataset
+    height: xr.Variable
+    model: xr.Dataset
+    terrain: Dtm | None
+    conventions: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls,
+        dataset: xr.Dataset,
+        model: xr.Dataset,
+        terrain: Dtm | None,
+        conventions: dict[str, Any],
+        lacking: str,
+    ) -> "Footing":
+        """Heights come from the dataset, the DTM or the model's geoid; else `lacking` is said."""
+        points, height = at_terrain(dataset, terrain)
+        if height is None:
+            ellipsoidal, height = (
+                lookup.read_optional(dataset, "ellipsoidal_height"),
+                xr.Variable((), 0.0),
+            )
+            if ellipsoidal is not None:
+                has_series = "correction_cosine" in model
+                height = ellipsoidal - modelled(
+                    points, model, "geoid_height", correction=has_series, **conventions
+                )
+            elif lacking:
+                warn(lacking)
+            points = points.assign(height=height)
+        return cls(points, height, model, terrain, conventions)
+
+    @property
+    def degree(self) -> int:
+        return terrain_degree(self.model.attrs["max_degree"])
+
+    def modelled(self, quantity: str) -> xr.Variable:
+        return modelled(self.points, self.model, quantity, **self.conventions)
+
+    def anomaly(self, labels: dict[Any, Any]) -> xr.Variable:
+        """The model's free-air anomaly, formed as the labelled one was."""
+        if labels.get("approximation") == "spherical":
+            return self.modelled("gravity_anomaly")
+        ellipsoid = labels.get("ellipsoid", self.conventions["ellipsoid"])
+        normal = normal_at(
+            self.points, self.height, ellipsoid, labels.get("normal_gradient", "exact")
+        )
+        return self.modelled("gravity") - normal
+
+    def land(self, correction: dict[Any, Any] | None) -> dict[str, xr.Variable]:
+        """`model_terrain` at the points."""
+        assert self.terrain is not None
+        return model_terrain(self.points, self.height, self.terrain, self.degree, correction)
+
+
+class Benchmarks(NamedTuple):
+    surface: str  # the one that they measure
+    values: xr.Variable
+    stating: str  # the quantity whose attributes state their conventions
+
+
+def observed_geoid(dataset: xr.Dataset) -> Benchmarks | None:
+    """What a dataset observes of the geoid or the quasigeoid, as h - H or as it is."""
     height = lookup.first_of(dataset, *lookup.HEIGHTS)
     if height and lookup.first_of(dataset, "ellipsoidal_height"):
         surface = "geoid_height" if height in ("height", "orthometric_height") else "height_anomaly"
-        return (
-            surface,
-            lookup.read(dataset, "ellipsoidal_height") - lookup.read(dataset, height),
-            "ellipsoidal_height",
-        )
+        values = lookup.read(dataset, "ellipsoidal_height") - lookup.read(dataset, height)
+        return Benchmarks(surface, values, "ellipsoidal_height")
     given = lookup.first_of(dataset, "height_anomaly", "geoid_height")
-    return (given, lookup.read(dataset, given), given) if given else None
+    return Benchmarks(given, lookup.read(dataset, given), given) if given else None
 
 
 def in_conventions(
@@ -89,21 +153,6 @@ def in_air(labels: dict[Any, Any], height: xr.Variable, atmosphere: bool | None)
     """What the data lack against a model, whose mass includes the atmosphere."""
     lacking = labels.get("atmosphere") == "not corrected" if atmosphere is None else atmosphere
     return lazy.apply(reductions.atmospheric_correction, height) if lacking else 0.0
-
-
-def model_anomaly(
-    points: xr.Dataset,
-    height: xr.Variable,
-    model: xr.Dataset,
-    labels: dict[Any, Any],
-    **conventions: Any,
-) -> xr.Variable:
-    """The model's free-air anomaly, formed as the labelled one was: gravity less normal gravity."""
-    if labels.get("approximation") == "spherical":
-        return modelled(points, model, "gravity_anomaly", **conventions)
-    gravity = modelled(points, model, "gravity", **conventions)
-    reference = labels.get("ellipsoid", conventions["ellipsoid"])
-    return gravity - normal_at(points, height, reference, labels.get("normal_gradient", "exact"))
 
 
 def terrain_of(

@@ -21,7 +21,8 @@ def _on_grid(
     grid = positions.grid_of(dataset)
     if grid is None or not grid.mesh.geographic:
         raise InputError(
-            f"{what} needs an even grid of longitude and latitude. Use .geoid.sample(xgeoid.make_grid(...))."
+            f"{what} needs an even grid of longitude and latitude. Use "
+            ".geoid.sample(xgeoid.make_grid(...))."
         )
     values = grid.arrange(on_all(values, {key: dataset.sizes[key] for key in grid.dims}))
     shape = dict(zip(grid.dims, grid.mesh.shape, strict=True))
@@ -72,7 +73,8 @@ def dynamic_topography(
     >>> round((on_wgs84 - on_topex).dynamic_topography.item(), 2)
     0.7
     """
-    surface, wanted = lookup.read(dataset, "sea_surface_height"), {}
+    surface = lookup.read(dataset, "sea_surface_height")
+    wanted: dict[str, Any] = {}
     for key, given, standard in (
         ("ellipsoid", ellipsoid, lambda e: ellipsoids.get_ellipsoid(e).name),
         ("tide_system", tide_system, tides.get_system),
@@ -84,7 +86,8 @@ def dynamic_topography(
         }
         if len(answers) != 1:
             raise InputError(
-                f"The sea surface's {key} is {' or '.join(sorted(answers)) or 'not stated'}. State one, as in "
+                f"The sea surface's {key} is {' or '.join(sorted(answers)) or 'not stated'}. State "
+                "one, as in "
                 "ellipsoid='TOPEX', tide_system='mean_tide', which most altimetry has."
             )
         wanted[key] = answers.pop()
@@ -93,23 +96,22 @@ def dynamic_topography(
         name = lookup.require(model, "geoid_height", "model_geoid_height")
         if missing := [key for key in wanted if provenance.stated(model, name, key) is None]:
             raise InputError(
-                f"The geoid grid does not state its {' and '.join(missing)}. Set them as attributes."
+                f"The geoid grid does not state its {' and '.join(missing)}. Set them as "
+                "attributes."
             )
         found = sample(model, points, variables=lookup.find(model, name)).assign_attrs(model.attrs)
         geoid = in_conventions(found, name, lookup.read(found, name), "geoid", wanted)
     else:
         model, name = load_model(model, max_degree=max_degree), "model_geoid_height"
         found = synthesize(points, model, w0=w0, correction="correction_cosine" in model, **wanted)
-        geoid = found.variables[name]
+        geoid = lookup.read(found, name)
     topography, labels = surface - geoid, provenance.inherited(found, name) | wanted
     if smoothing is not None:
         topography = _on_grid(
             dataset, _smooth, topography, positive("smoothing", smoothing, "metres"), 1, "Smoothing"
         )[0]
         labels["smoothing"] = float(smoothing)
-    return provenance.add(
-        dataset, {"dynamic_topography": xr.Variable(topography.dims, topography.data)}, **labels
-    )
+    return provenance.add(dataset, {"dynamic_topography": topography}, **labels)
 
 
 def geostrophic_velocity(dataset: xr.Dataset, *, equator: float = 5.0) -> xr.Dataset:

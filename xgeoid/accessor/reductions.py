@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xgeoid.accessor.inputs import density_at, density_label, height_of
+from xgeoid.accessor.inputs import combined, density_at, density_label, height_of
 from xgeoid.conventions import lazy, lookup, provenance
 from xgeoid.conventions.positions import latitude_for_gravity, latitude_of
 from xgeoid.core import ellipsoids, reductions
@@ -28,11 +28,10 @@ def _propagated(
     """The error of an anomaly that changes by `slope` mGal for each metre of height."""
     gravity_error = lookup.read_optional(dataset, "gravity_error")
     height_error = lookup.read_optional(dataset, f"{height}_error")
-    if gravity_error is None and height_error is None:
-        given = lookup.read_optional(dataset, "free_air_anomaly_error")
-        return {} if given is None or name == "gravity_disturbance" else {f"{name}_error": given}
-    terms = [gravity_error, None if height_error is None else height_error * slope]
-    return {f"{name}_error": sum(term**2 for term in terms if term is not None) ** 0.5}  # type: ignore[dict-item]
+    error = combined(gravity_error, None if height_error is None else height_error * slope)
+    if error is None and name != "gravity_disturbance":
+        error = lookup.read_optional(dataset, "free_air_anomaly_error")
+    return {} if error is None else {f"{name}_error": error}
 
 
 def bouguer_errors(dataset: xr.Dataset, name: str, density: xr.Variable) -> dict[str, xr.Variable]:

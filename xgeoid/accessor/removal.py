@@ -4,23 +4,26 @@ from typing import Any
 
 import xarray as xr
 
-from xgeoid.accessor.models import model_labels, modelled, satellite_degree, synthesize
+from xgeoid.accessor.condensation import terrain_part
+from xgeoid.accessor.inputs import combined
+from xgeoid.accessor.models import model_labels, satellite_degree, synthesize
 from xgeoid.accessor.observations import (
     RESIDUAL_TERRAIN,
     RESIDUALS,
-    at_terrain,
+    Footing,
     in_air,
     in_conventions,
-    model_anomaly,
     observed_geoid,
     positions_only,
     terrain_of,
 )
-from xgeoid.accessor.reductions import free_air, normal_at
-from xgeoid.accessor.residual_terrain import model_terrain, terrain_degree
+from xgeoid.accessor.reductions import disturbance, free_air, normal_at
+from xgeoid.accessor.residual_terrain import terrain_degree
 from xgeoid.conventions import lookup, provenance
-from xgeoid.core.errors import InputError, warn
+from xgeoid.core.errors import InputError
 from xgeoid.io.models import Model, load_model
+
+_OF_THE_CORRECTION = ("density", "water_density", "terrain_radius", "curvature")
 
 
 def remove(
@@ -47,8 +50,9 @@ def remove(
     ----------
     model : Dataset, name or path
     dtm : grid, optional
-        Gives the heights that points lack. For Helmert anomalies it also gives the terrain
-        correction that the model already holds; `restore` sees to that otherwise.
+        Gives the heights that points lack. It also frees a Helmert residual of the terrain
+        correction that the model holds, and of the plate above the model's terrain, which
+        leaves it smooth. Otherwise `restore` sees to that.
     anomaly : str, optional
         The variable to take. By default ``helmert_anomaly``, else ``free_air_anomaly``, which
         is made from ``gravity`` if need be.
@@ -68,114 +72,114 @@ def remove(
     """
     model = load_model(model, max_degree=max_degree)
     with_terrain = any(f"residual_terrain_{effect}" in dataset for _, effect in RESIDUALS.values())
+    dataset, sources = _sources(dataset, anomaly, with_terrain)
+    first = provenance.inherited(dataset, next(iter(sources.values())))
+    conventions = {"ellipsoid": ellipsoid, "tide_system": tide_system, "w0": w0}
+    lacking = (
+        "The data have no heights, so the model is removed at sea level. On land, pass the dtm."
+    )
+    needs_height = list(sources.values()) != ["geoid_height"]
+    footing = Footing.of(
+        dataset, model, terrain_of(dtm, first, density), conventions, lacking * needs_height
+    )
+    common = model_labels(model, **conventions) | {"satellite_degree": satellite_degree(model)}
+
+    # What was observed at a GNSS position is modelled there.
+    ellipsoidal = lookup.read_optional(dataset, "ellipsoidal_height")
+    exact = (
+        footing.points
+        if ellipsoidal is None
+        else positions_only(dataset, ellipsoidal, "ellipsoidal_height")
+    )
+    plain = [source for name, source in sources.items() if name != "residual_anomaly"]
+    field = synthesize(exact, model, quantities=plain, **conventions) if plain else exact
+
+    result = dataset
+    for name, source in sources.items():
+        own = provenance.inherited(dataset, source)
+        observed, error = _observed(dataset, source, footing, common, atmosphere)
+        key = "model_gravity_anomaly" if name == "residual_anomaly" else f"model_{source}"
+        value = footing.anomaly(own) if name == "residual_anomaly" else lookup.read(field, key)
+        residual, labels = observed - value, dict(common)
+        if with_terrain:
+            residual, labels = _less_terrain(dataset, RESIDUALS[name][1], residual, labels, source)
+        elif source == "helmert_anomaly":
+            labels |= {key: own[key] for key in _OF_THE_CORRECTION if key in own}
+            labels |= {
+                "reduction": "helmert",
+                "terrain_part": "removed" if footing.terrain else "left in",
+            }
+            if footing.terrain is not None:
+                residual = residual - terrain_part(footing, labels)
+        result = provenance.add(
+            result.drop_vars(f"{name}_error", errors="ignore"), {key: value}, **common
+        )
+        result = provenance.add(result, {name: residual}, **labels)
+        if error is not None:
+            result = provenance.add(result, {f"{name}_error": error})
+    return result
+
+
+def _sources(
+    dataset: xr.Dataset, anomaly: str | None, with_terrain: bool
+) -> tuple[xr.Dataset, dict[str, str]]:
+    """For each residual that can be made, the quantity to make it from."""
     sources = {name: lookup.first_of(dataset, *options) for name, (options, _) in RESIDUALS.items()}
     if with_terrain:
         sources["residual_anomaly"] = lookup.first_of(dataset, "free_air_anomaly")
     if anomaly is not None:
-        is_helmert = anomaly == lookup.find(dataset, "helmert_anomaly")
-        sources["residual_anomaly"] = "helmert_anomaly" if is_helmert else "free_air_anomaly"
-        dataset = lookup.with_choices(dataset, {str(sources["residual_anomaly"]): anomaly})
+        kind = (
+            "helmert_anomaly"
+            if anomaly == lookup.find(dataset, "helmert_anomaly")
+            else "free_air_anomaly"
+        )
+        dataset, sources["residual_anomaly"] = lookup.with_choices(dataset, {kind: anomaly}), kind
     if not (sources["residual_anomaly"] or sources["residual_disturbance"]) and lookup.first_of(
         dataset, "gravity"
     ):
-        dataset, sources["residual_anomaly"] = free_air(dataset), "free_air_anomaly"
-    geoid = observed_geoid(dataset)
-    sources["residual_geoid"] = geoid and geoid[0]
+        if lookup.first_of(dataset, "ellipsoidal_height") and not lookup.first_of(
+            dataset, *lookup.HEIGHTS
+        ):
+            dataset, sources["residual_disturbance"] = disturbance(dataset), "gravity_disturbance"
+        else:
+            dataset, sources["residual_anomaly"] = free_air(dataset), "free_air_anomaly"
+    benchmarks = observed_geoid(dataset)
+    sources["residual_geoid"] = benchmarks.surface if benchmarks else None
     if not any(sources.values()):
         lookup.require(dataset, "free_air_anomaly")
-
-    terrain = terrain_of(
-        dtm, provenance.inherited(dataset, sources["residual_anomaly"] or "gravity"), density
-    )
-    points, height = at_terrain(dataset, terrain)
-    ellipsoidal = lookup.read_optional(dataset, "ellipsoidal_height")
-    exact = (
-        points
-        if ellipsoidal is None
-        else positions_only(dataset, ellipsoidal, "ellipsoidal_height")
-    )
-    conventions = {"ellipsoid": ellipsoid, "tide_system": tide_system, "w0": w0}
-    if height is None and ellipsoidal is not None:
-        height = ellipsoidal - modelled(
-            points, model, "geoid_height", correction=None, **conventions
-        )
-        points = points.assign(height=height)
-    if height is None:
-        if set(filter(None, sources.values())) != {"geoid_height"}:
-            warn(
-                "The data have no heights, so the model is removed at sea level. On land, pass the dtm."
-            )
-        height = xr.Variable((), 0.0)
-        points = exact = points.assign(height=height)
-    plain = [s for name, s in sources.items() if s and name != "residual_anomaly"]
-    field = synthesize(exact, model, quantities=plain, **conventions) if plain else exact
-    common = model_labels(model, **conventions) | {"satellite_degree": satellite_degree(model)}
-
-    for name, source in sources.items():
-        if source is None:
-            continue
-        stating, labels = source, provenance.inherited(dataset, source)
-        if name == "residual_geoid":
-            _, observed, stating = geoid  # type: ignore[misc]
-            observed = in_conventions(dataset, stating, observed, "geoid", common)
-        else:
-            observed = lookup.read(dataset, source)
-        if name in ("residual_anomaly", "residual_disturbance"):
-            observed = in_conventions(dataset, source, observed, "gravity", common) + in_air(
-                labels, height, atmosphere
-            )
-        if (
-            name == "residual_disturbance"
-            and labels.get("ellipsoid", common["ellipsoid"]) != common["ellipsoid"]
-        ):
-            observed = (
-                observed
-                + normal_at(dataset, height, labels["ellipsoid"], "exact")
-                - normal_at(dataset, height, ellipsoid, "exact")
-            )
-        key = "model_gravity_anomaly" if name == "residual_anomaly" else f"model_{source}"
-        value = (
-            model_anomaly(points, height, model, labels, **conventions)
-            if name == "residual_anomaly"
-            else lookup.read(field, key)
-        )
-        residual, labels = (
-            observed - value,
-            {
-                k: labels[k]
-                for k in ("reduction", "density", "water_density", "terrain_radius", "curvature")
-                if k in labels
-            }
-            | common,
-        )
-        if with_terrain:
-            residual, labels = _less_terrain(dataset, RESIDUALS[name][1], residual, labels, source)
-        elif source == "helmert_anomaly":
-            labels |= {
-                "reduction": "helmert",
-                "terrain_in_model": "counted twice" if terrain is None else "removed",
-            }
-            if terrain is not None:
-                degree = terrain_degree(model.attrs["max_degree"])
-                residual = residual - model_terrain(points, height, terrain, degree, labels)["held"]
-        dataset = provenance.add(
-            provenance.add(dataset, {key: value}, **common), {name: residual}, **labels
-        )
-        if (error := _error_of(dataset, source, stating)) is not None:
-            dataset = provenance.add(dataset, {f"{name}_error": error})
-    return dataset
+    return dataset, {name: source for name, source in sources.items() if source}
 
 
-def _error_of(dataset: xr.Dataset, source: str, stating: str) -> xr.Variable | None:
-    names = [source] if source == stating else [stating, lookup.require(dataset, *lookup.HEIGHTS)]
-    errors = [
-        e for name in names if (e := lookup.read_optional(dataset, f"{name}_error")) is not None
-    ]
-    return (
-        sum(error**2 for error in errors) ** 0.5
-        if errors
-        else lookup.read_optional(dataset, f"{source}_error")
-    )  # type: ignore[return-value]
+def _observed(
+    dataset: xr.Dataset,
+    source: str,
+    footing: Footing,
+    common: dict[str, Any],
+    atmosphere: bool | None,
+) -> tuple[xr.Variable, xr.Variable | None]:
+    """An observation in the model's conventions, and its error."""
+    error = lookup.read_optional(dataset, f"{source}_error")
+    if source.startswith("deflection"):
+        return lookup.read(dataset, source), error
+    if source in RESIDUALS["residual_geoid"][0] and (benchmarks := observed_geoid(dataset)):
+        if error is None and benchmarks.stating != source:
+            heights = benchmarks.stating, lookup.require(dataset, *lookup.HEIGHTS)
+            error = combined(*(lookup.read_optional(dataset, f"{name}_error") for name in heights))
+        return in_conventions(
+            dataset, benchmarks.stating, benchmarks.values, "geoid", common
+        ), error
+    labels = provenance.inherited(dataset, source)
+    values = in_conventions(dataset, source, lookup.read(dataset, source), "gravity", common)
+    if (
+        source == "gravity_disturbance"
+        and labels.get("ellipsoid", common["ellipsoid"]) != common["ellipsoid"]
+    ):
+        own, wanted = (
+            normal_at(dataset, footing.height, e, "exact")
+            for e in (labels["ellipsoid"], footing.conventions["ellipsoid"])
+        )
+        values = values + own - wanted
+    return values + in_air(labels, footing.height, atmosphere), error
 
 
 def _less_terrain(
@@ -194,7 +198,8 @@ def _less_terrain(
     degree = terrain_degree(labels["max_degree"])
     if own.get("degree", degree) != degree:
         raise InputError(
-            f"The residual terrain starts at degree {own['degree']}, but the model ends at {degree}. "
+            f"The residual terrain starts at degree {own['degree']}, but the model ends at "
+            f"{degree}. "
             "Pass this model to .geoid.residual_terrain(dtm, model=...)."
         )
     return residual, labels | provenance.inherited(dataset, name) | {"reduction": RESIDUAL_TERRAIN}

@@ -1,5 +1,6 @@
 """The separation of geoid and quasigeoid."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,10 +11,11 @@ from xgeoid.accessor import integrals
 from xgeoid.accessor.density import estimate_density
 from xgeoid.accessor.dtm import Dtm, Materials, placed, report
 from xgeoid.accessor.inputs import density_at, density_label, height_of
-from xgeoid.accessor.models import model_labels, modelled
-from xgeoid.accessor.observations import at_terrain, in_air, model_anomaly
+from xgeoid.accessor.models import checksum, modelled
+from xgeoid.accessor.observations import Footing, in_air, positions_only
 from xgeoid.accessor.reductions import with_free_air
-from xgeoid.accessor.residual_terrain import TOLERANCE, residual_effects, terrain_degree
+from xgeoid.accessor.residual_terrain import TOLERANCE, residual_effects
+from xgeoid.accessor.terrain import surface_height
 from xgeoid.conventions import lazy, lookup, positions, provenance
 from xgeoid.core import ellipsoids, heights, reductions
 from xgeoid.core.constants import HAYFORD_RADIUS, MGAL, PLATE, ROCK_DENSITY, Array
@@ -26,10 +28,7 @@ METHODS = ("bouguer", "model", "sjoberg", "mean-gravity", "continuation")
 
 
 def by_model(
-    points: xr.Dataset,
-    height: xr.Variable,
-    model: xr.Dataset,
-    conventions: dict[str, Any],
+    footing: Footing,
     at_surface: xr.Variable,
     terrain: dict[str, xr.Variable],
     residual: xr.Variable | None,
@@ -39,56 +38,42 @@ def by_model(
     The model is continued down to sea level, where the residual terrain and the bias of the
     model's own terrain are known exactly. Without a DTM, the model's series serves if it has one.
     """
-    latitude = positions.latitude_of(points)
-    left = (
-        0.0
-        if residual is None
-        else residual.fillna(0) * height / lazy.apply(ellipsoids.surface_gravity, latitude)
-    )
-    if not terrain and "correction_cosine" in model:
-        return at_surface - modelled(points, model, "geoid_height", **conventions) - left, "model"
-    sea_level = points.drop_vars("normal_height", errors="ignore").assign(
-        height=xr.Variable((), 0.0)
-    )
-    below = modelled(sea_level, model, "height_anomaly", **conventions)
+    latitude, height = positions.latitude_of(footing.points), footing.height
+    if residual is not None:
+        gamma = lazy.apply(ellipsoids.surface_gravity, latitude)
+        at_surface = at_surface - residual.fillna(0) * height / gamma
+    if not terrain and "correction_cosine" in footing.model:
+        return at_surface - footing.modelled("geoid_height"), "model"
+    sea_level = positions_only(footing.points, xr.Variable((), 0.0))
+    below = replace(footing, points=sea_level).modelled("height_anomaly")
     if terrain:
         relief = terrain["height_anomaly"] - terrain["geoid_height"]
     else:
         relief = -2 * lazy.apply(
             reductions.plate_indirect_effect, height.clip(0, None), ROCK_DENSITY, latitude
         )
-    return at_surface - below + relief - left, "continuation"
+    return at_surface - below + relief, "continuation"
 
 
 def _by_continuation(
     dataset: xr.Dataset, model: xr.Dataset, dtm: Dtm | None
 ) -> tuple[xr.Variable, str]:
-    conventions = {"ellipsoid": "GRS80", "tide_system": None, "w0": "model"}
-    points, height = at_terrain(dataset, dtm)
-    height = height_of(dataset) if height is None else height
+    lacking = "The points have no heights, so their separation is that at sea level. Pass the dtm."
+    footing = Footing.of(dataset, model, dtm, {"ellipsoid": "GRS80"}, lacking)
     effects, residual = {}, None
     if dtm is not None:
         quantities = ["gravity", "height_anomaly", "geoid_height"]
         effects = residual_effects(
-            points,
-            height,
-            dtm,
-            terrain_degree(model.attrs["max_degree"]),
-            quantities,
-            None,
-            TOLERANCE,
+            footing.points, footing.height, dtm, footing.degree, quantities, None, TOLERANCE
         )
         if lookup.first_of(dataset, "free_air_anomaly", "gravity"):
             dataset = with_free_air(dataset)
             labels = provenance.inherited(dataset, "free_air_anomaly")
-            observed = lookup.read(dataset, "free_air_anomaly") + in_air(labels, height, None)
-            residual = (
-                observed
-                - model_anomaly(points, height, model, labels, **conventions)
-                - effects["gravity"]
+            observed = lookup.read(dataset, "free_air_anomaly") + in_air(
+                labels, footing.height, None
             )
-    surface = modelled(points, model, "height_anomaly")
-    return by_model(points, height, model, conventions, surface, effects, residual)
+            residual = observed - footing.anomaly(labels) - effects["gravity"]
+    return by_model(footing, footing.modelled("height_anomaly"), effects, residual)
 
 
 def _relief(terrain: Terrain, x: Array, y: Array, height: Array | None) -> list[Array]:
@@ -127,6 +112,45 @@ def _gradient(dataset: xr.Dataset, model: Model | None, bouguer: xr.Variable | N
         return modelled(dataset, model, "vertical_gradient")
     anomaly = str(lookup.find(dataset, "free_air_anomaly"))
     return integrals.vertical_gradient(dataset, anomaly=anomaly).variables["vertical_gradient"]
+
+
+def _by_gravity(
+    dataset: xr.Dataset, method: str, model: Model | None, dtm: Dtm | None, density: Any
+) -> xr.Variable:
+    height = height_of(dataset) if dtm is None else surface_height(dataset, dtm)
+    rock = density_at(dataset, density)
+    if (
+        lookup.first_of(dataset, "free_air_anomaly", "gravity", "bouguer_anomaly")
+        == "bouguer_anomaly"
+    ):
+        # Its plate is put back with the density that took it away.
+        used = lookup.attributes(dataset, "bouguer_anomaly").get("density", ROCK_DENSITY)
+        plate = PLATE * (rock if isinstance(used, str) else used) * height
+        dataset = provenance.add(
+            dataset, {"free_air_anomaly": lookup.read(dataset, "bouguer_anomaly") + plate}
+        )
+    dataset = with_free_air(dataset)
+    anomaly, relief, bouguer = lookup.read(dataset, "free_air_anomaly"), xr.Variable((), 0.0), None
+    if dtm is not None:
+        effects = dtm.run(
+            dataset, height, partial(Terrain, sloping=True), _relief, ["correction", "potential"]
+        )
+        relief = effects["correction"] * height + effects["potential"]
+        bouguer = anomaly - PLATE * rock * height + effects["correction"]
+    gradient = 0.0 if method == "bouguer" else _gradient(dataset, model, bouguer)
+    latitude = positions.latitude_for_gravity(dataset)
+    return lazy.apply(heights.separation, method, anomaly, height, latitude, rock, gradient, relief)
+
+
+def _estimated_density(dataset: xr.Dataset) -> tuple[xr.DataArray, xr.Variable]:
+    """Nettleton's density where it is that of a rock, and its error."""
+    worst = 300.0
+    estimate = estimate_density(dataset, window=30_000, max_error=worst)
+    density = estimate.variables["density"]
+    sound = (density > 1500) & (density < 3500)
+    return xr.DataArray(density.where(sound)), estimate.variables["density_error"].where(
+        sound, worst
+    )
 
 
 def separation(
@@ -170,81 +194,33 @@ def separation(
     """
     method = choose("method", method, METHODS)
     labels: dict[str, Any] = {"density": density_label(density), "terrain_term": dtm is not None}
-    spread: Any = (
-        lookup.read(lookup.with_choices(dataset, {"density_error": density_error}), "density_error")
-        if isinstance(density_error, str)
-        else density_error
-    )
+    if isinstance(density_error, str):
+        chosen = lookup.with_choices(dataset, {"density_error": density_error})
+        density_error = lookup.read(chosen, "density_error")
     if isinstance(density, str) and density == "estimate":
         if dtm is not None:
             raise InputError(
-                "With a dtm, give the density as a grid: run .geoid.estimate_density(window=, at=dtm)."
+                "With a dtm, give the density as a grid: run .geoid.estimate_density(window=, "
+                "at=dtm)."
             )
-        estimate = estimate_density(dataset, window=30_000, max_error=300)
-        density = (
-            estimate["density"]
-            .where((estimate["density"] > 1500) & (estimate["density"] < 3500))
-            .reset_coords(drop=True)
-        )
-        spread = estimate.variables["density_error"].fillna(300.0) if spread is None else spread
+        density, error = _estimated_density(dataset)
+        density_error = error if density_error is None else density_error
     terrain = None if dtm is None else Dtm(dtm, Materials(density))
-    height: Any = None
     if method in ("model", "continuation"):
         model = load_model("EGM2008" if model is None else model)
-        labels |= {
-            key: value
-            for key, value in model_labels(model, "GRS80", None, None).items()
-            if "model" in key
-        }
+        labels |= {"model": model.attrs["name"], "model_checksum": checksum(model)}
         if method == "model" and terrain is None:
             value = modelled(dataset, model, "separation")
         else:
             value, method = _by_continuation(dataset, model, terrain)
     else:
-        height = height_of(dataset) if terrain is None else at_terrain(dataset, terrain)[1]
-        rock, source = density_at(dataset, density), dataset
-        if lookup.first_of(dataset, "free_air_anomaly", "gravity") or not lookup.first_of(
-            dataset, "bouguer_anomaly"
-        ):
-            source = with_free_air(dataset)
-        else:  # its plate is put back with the density that took it away
-            used = lookup.attributes(dataset, "bouguer_anomaly").get("density", ROCK_DENSITY)
-            plate = PLATE * (rock if isinstance(used, str) else used) * height
-            source = provenance.add(
-                dataset, {"free_air_anomaly": lookup.read(dataset, "bouguer_anomaly") + plate}
-            )
-        anomaly, relief, bouguer = lookup.read(source, "free_air_anomaly"), 0.0, None
-        if terrain is not None:
-            effects = terrain.run(
-                dataset,
-                height,
-                partial(Terrain, sloping=True),
-                _relief,
-                ["correction", "potential"],
-            )
-            relief = effects["correction"] * height + effects["potential"]
-            bouguer = anomaly - PLATE * rock * height + effects["correction"]
-        gradient = 0.0 if method == "bouguer" else _gradient(source, model, bouguer)
-        value = lazy.apply(
-            heights.separation,
-            method,
-            anomaly,
-            height,
-            positions.latitude_for_gravity(dataset),
-            rock,
-            gradient,
-            relief,
-        )
+        value = _by_gravity(dataset, method, model, terrain, density)
 
-    results = {"separation": xr.Variable(value.dims, value.data)}
-    if spread is not None:
-        height = at_terrain(dataset, terrain)[1] if height is None else height
-        height = height_of(dataset) if height is None else height
-        error = lazy.apply(
-            reductions.plate_indirect_effect,
-            height,
-            spread,
-            positions.latitude_for_gravity(dataset),
+    results = {"separation": value}
+    if density_error is not None:
+        height = height_of(dataset) if terrain is None else surface_height(dataset, terrain)
+        latitude = positions.latitude_for_gravity(dataset)
+        results["separation_error"] = 2 * abs(
+            lazy.apply(reductions.plate_indirect_effect, height, density_error, latitude)
         )
-        results["separation_error"] = 2 * np.abs(error)  # type: ignore[assignment]
     return provenance.add(dataset, results, method=method, **labels)

@@ -242,7 +242,7 @@ def indirect_effect(dataset: xr.Dataset, dtm: Any = None, **options: Any) -> xr.
     >>> round(plateau.geoid.indirect_effect(radius=5000).indirect_effect.mean().item(), 3)
     -0.515
     """
-    whole = terrain_correction(dataset, dtm, **options | {"indirect": True})
+    whole = terrain_correction(dataset, dtm, indirect=True, **options)
     names = ("indirect_effect", "secondary_indirect_effect", "terrain_coverage")
     return provenance.add(dataset, {name: whole.variables[name] for name in names})
 

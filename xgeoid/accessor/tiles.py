@@ -5,6 +5,7 @@ small enough to share. Then each tile that has stations is read with a halo; the
 tree gives the near field, and the shared one all the rest.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -39,7 +40,7 @@ def is_too_large(source: Dtm) -> bool:
     aligned = all(
         np.array_equal(f.x, grid.mesh.x) and np.array_equal(f.y, grid.mesh.y) for f in fields
     )
-    return aligned and not grid.mesh.periodic and np.prod(grid.mesh.shape) > IN_MEMORY
+    return aligned and not grid.mesh.periodic and math.prod(grid.mesh.shape) > IN_MEMORY
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class _Layout:
     def mesh(self) -> Mesh:
         return self.recipe.meshes[0]
 
-    def nodes(self, tile: tuple[int, int], size: int, halo: int) -> tuple[slice, slice]:
+    def nodes(self, tile: tuple[int, ...], size: int, halo: int) -> tuple[slice, slice]:
         rows, columns = (
             slice(max(k * size - halo, 0), min((k + 1) * size + halo + self.sloping, count))
             for k, count in zip(tile, self.mesh.shape, strict=True)
@@ -66,7 +67,7 @@ class _Layout:
 
 
 def _summarise(
-    layout: _Layout, window: tuple[slice, slice], inner: tuple[slice, slice], *arrays: Array
+    layout: _Layout, window: tuple[slice, slice], inner: tuple[slice, ...], *arrays: Array
 ) -> Any:
     return tiled.summary(layout.relief(window, arrays), layout.sloping, inner)
 
@@ -83,11 +84,11 @@ def _join(layout: _Layout, columns: int, *summaries: Any) -> Any:
 
 
 def _sort(
-    layout: _Layout, size: int, counts: tuple[int, int], x: Array, y: Array, *height: Array
+    layout: _Layout, size: int, counts: tuple[int, ...], x: Array, y: Array, *height: Array
 ) -> dict[Any, Any]:
     """For each tile: its stations' indices and coordinates."""
     columns = [array.ravel() for array in np.broadcast_arrays(x, y, *height)]
-    inside = np.flatnonzero(layout.mesh.contains(*columns[:2]))
+    inside = np.flatnonzero(layout.mesh.contains(columns[0], columns[1]))
     if lost := np.isfinite(columns[0] + columns[1]).sum() - inside.size:
         warn(f"Of {columns[0].size} points, {lost} lie off the DTM and are NaN.")
     places = layout.mesh.index(columns[0][inside], columns[1][inside])
@@ -191,7 +192,7 @@ def run(
     groups = lazy.delayed(partial(_sort, layout, size, counts), *(v.set_dims(sizes) for v in given))
     if not lazy.is_lazy(*given):  # tiles without stations then need not be read again
         with quiet():
-            wanted = _sort(layout, size, counts, *(v.set_dims(sizes).values for v in given))  # type: ignore[arg-type]
+            wanted = _sort(layout, size, counts, *(v.set_dims(sizes).values for v in given))
         windows = {tile: window for tile, window in windows.items() if tile in wanted}
     parts = [
         lazy.delayed(

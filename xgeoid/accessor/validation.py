@@ -42,12 +42,13 @@ def _at_benchmarks(
 def _misfits(
     dataset: xr.Dataset, benchmarks: Any, surface: str | None
 ) -> tuple[xr.Dataset, Any, str, dict[str, xr.Variable]]:
-    """The benchmarks, their dimension, the surface to judge, and the misfit of each surface at hand."""
+    """The benchmarks, their dimension, the surface to judge, and each surface's misfit."""
     benchmarks, dimension = as_stations(lookup.as_dataset(benchmarks, "benchmarks"))
     observed = observed_geoid(benchmarks)
     if observed is None:
         raise InputError(
-            "The benchmarks need ellipsoidal_height and a height above sea level, or their difference as geoid_height or height_anomaly."
+            "The benchmarks need ellipsoidal_height and a height above sea level, or their "
+            "difference as geoid_height or height_anomaly."
         )
     measured, values, stating = observed
     names = {s: name for s in SURFACES if (name := surface_name(dataset, s))}
@@ -59,7 +60,8 @@ def _misfits(
             lookup.require(dataset, chosen)
         chosen = next(iter(names))
         warn(
-            f"The benchmarks measure {measured}, but there is only {chosen} to compare. They differ by the separation."
+            f"The benchmarks measure {measured}, but there is only {chosen} to compare. They "
+            "differ by the separation."
         )
     misfits = {}
     for kind, name in names.items():
@@ -68,11 +70,7 @@ def _misfits(
             if stating in SURFACES and lookup.first_of(benchmarks, kind)
             else (values, stating)
         )
-        wanted = {
-            key: value
-            for key in ("tide_system", "ellipsoid")
-            if (value := provenance.stated(dataset, name, key))
-        }
+        wanted = provenance.stated_conventions(dataset, name)
         misfit = in_conventions(benchmarks, given[1], given[0], "geoid", wanted) - _at_benchmarks(
             dataset, name, benchmarks, dimension
         )
@@ -80,11 +78,13 @@ def _misfits(
     lost = np.isnan(misfits[chosen].values).reshape(-1, benchmarks.sizes[dimension]).any(axis=0)
     if lost.all():
         raise InputError(
-            "No benchmark lies on the surface. Compute it on a grid that covers them, or at=benchmarks."
+            "No benchmark lies on the surface. Compute it on a grid that covers them, or "
+            "at=benchmarks."
         )
     if lost.any():
         warn(
-            f"{lost.sum()} of {lost.size} benchmarks have no value or lie off the surface, and are left out."
+            f"{lost.sum()} of {lost.size} benchmarks have no value or lie off the surface, and are "
+            "left out."
         )
     return benchmarks, dimension, chosen, misfits
 
@@ -126,7 +126,8 @@ def validate(
     --------
     >>> flat = xgeoid.make_grid((0, 1, 0, 1), 1)
     >>> flat["geoid_height"] = 40 + 0 * flat.latitude + 0 * flat.longitude
-    >>> marks = xr.Dataset({"longitude": ("n", [0.2, 0.8]), "latitude": ("n", [0.5, 0.5]), "geoid_height": ("n", [40.1, 40.3])})
+    >>> marks = xr.Dataset({"longitude": ("n", [0.2, 0.8]), "latitude": ("n", [0.5, 0.5])})
+    >>> marks["geoid_height"] = ("n", [40.1, 40.3])
     >>> round(flat.geoid.validate(marks).misfit_mean.sel(parameters=0).item(), 2)
     0.2
     """
@@ -175,7 +176,7 @@ def validate(
     results = lazy.over(of_one, stack, [key for key in misfits[chosen].dims if key != dimension])
     benchmarks = benchmarks.drop_dims(["parameters", "baseline", "surface"], errors="ignore")
     result = provenance.onto(benchmarks, dataset, results).assign_coords(
-        parameters=np.int32(validation.PARAMETERS)
+        parameters=np.array(validation.PARAMETERS, np.int32)
     )
     result.attrs |= {"surface": chosen, "parameters": parameters}
     if len(misfits) == 2:
@@ -224,7 +225,8 @@ def fit(
     counts = (1, 4) if parameters is None else (choose("parameters", parameters, (1, 4)),)
     if misfit.size < counts[0] + 2:
         raise InputError(
-            f"The fit needs at least {counts[0] + 2} benchmarks on the surface, not {misfit.size}. Add some."
+            f"The fit needs at least {counts[0] + 2} benchmarks on the surface, not {misfit.size}. "
+            "Add some."
         )
     trials = [
         _Hybrid(points, misfit, count) for count in counts if count == counts[0] or misfit.size > 9
@@ -239,11 +241,7 @@ def fit(
         "hybrid_height_error": error,
         "cross_validation_rms": xr.Variable((), hybrid.accuracy),
     }
-    labels = {
-        key: value
-        for key in ("ellipsoid", "tide_system")
-        if (value := provenance.stated(dataset, name, key))
-    }
+    labels = provenance.stated_conventions(dataset, name)
     return provenance.add(
         dataset,
         results,

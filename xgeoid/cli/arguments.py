@@ -8,10 +8,8 @@ from xgeoid.core.version import __version__
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, *arguments: Any, **keywords: Any) -> None:
-        super().__init__(
-            *arguments, formatter_class=argparse.RawDescriptionHelpFormatter, **keywords
-        )
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **keywords)
         # So that a region such as -55/-48/-27/-22 is a value, not an option.
         self._negative_number_matcher = re.compile(r"^-\.?\d")
 

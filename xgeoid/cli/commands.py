@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xgeoid import datasets, report
-from xgeoid.accessor.solution import residuals_of
+from xgeoid.accessor.solution import reduction_for
 from xgeoid.conventions import lookup, positions
 from xgeoid.core import sphere
 from xgeoid.core.errors import InputError, XGeoidError, choose, optional
@@ -103,14 +103,10 @@ def solve(options: Namespace) -> None:
         at = positions.make_grid(
             options.region or sphere.bounds(longitude, latitude), options.spacing
         )
-    reduction = _pick(options, "terrain", "density", "ellipsoid", "tide_system", "w0")
+    conventions = _pick(options, "ellipsoid", "tide_system", "w0")
+    choices = _pick(options, "terrain", "density", "method", "kernel", "degree", "cap")
     result = data.geoid.solve(
-        dtm,
-        model,
-        at=at,
-        screen=not options.no_screen,
-        **reduction,
-        **_pick(options, "method", "kernel", "degree", "cap"),
+        dtm, model, at=at, screen=not options.no_screen, **choices, **conventions
     )
     _save(result, options)
     checked = result.geoid.validate(benchmarks) if options.benchmarks else None
@@ -120,13 +116,11 @@ def solve(options: Namespace) -> None:
         settings = {
             key: value for key, value in vars(options).items() if key not in ("notes", "command")
         }
+        reduction = reduction_for(
+            [data, at], dtm, model, options.terrain, _pick(options, "density"), conventions
+        )
         report.write_report(
-            options.report,
-            residuals_of(data, dtm, model, **reduction),
-            result,
-            checked,
-            settings,
-            options.notes,
+            options.report, reduction.residuals(data), result, checked, settings, options.notes
         )
         print(f"Wrote {options.report}")
 
@@ -265,7 +259,8 @@ def demo(options: Namespace) -> None:
     figure = optional("matplotlib.figure", "plot").Figure(figsize=(14, 4.6), layout="compressed")
     stations, dtm, benchmarks = datasets.sample()
     print(
-        f"A simulated survey of {stations.sizes['station']} stations, and {BUNDLED}. A first run compiles for half a minute."
+        f"A simulated survey of {stations.sizes['station']} stations, and {BUNDLED}. A first run "
+        "compiles for half a minute."
     )
     grid = positions.make_grid((9.1, 10.9, 45.85, 47.15), 1 / 60)
     result = stations.geoid.solve(dtm, BUNDLED, at=grid)

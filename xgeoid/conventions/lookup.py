@@ -155,7 +155,7 @@ def convert(variable: xr.Variable, name: str, key: Hashable, dtype: type = float
     settings = (name, str(key), factor, declared, dtype)
     data = variable.data
     if lazy.is_lazy(variable):
-        meta = np.empty((0,) * variable.ndim, dtype)
+        meta: Array = np.empty((0,) * variable.ndim, dtype)
         return xr.Variable(variable.dims, data.map_blocks(_clean, *settings, meta=meta))
     return xr.Variable(variable.dims, _clean(np.asarray(data), *settings))
 
@@ -164,7 +164,7 @@ def _clean(
     raw: Array, name: str, key: str, factor: float, declared: tuple[float, ...], dtype: type
 ) -> Array:
     quantity = describe(name)
-    values = np.array(raw, dtype)
+    values: Array = np.array(raw, dtype)
     if not values.size:
         return values
     for fill in declared:

@@ -30,7 +30,7 @@ INHERITED = (
     "water_density",
     "terrain_radius",
     "curvature",
-    "terrain_in_model",
+    "terrain_part",
 )
 
 
@@ -114,6 +114,15 @@ def stated(dataset: xr.Dataset, name: str, key: str) -> Any:
     """A convention as stated on a quantity's variable, else on the dataset, else None."""
     value = attributes(dataset, name).get(key, dataset.attrs.get(key))
     return None if value == "unknown" else value
+
+
+def stated_conventions(dataset: xr.Dataset, name: str) -> dict[str, Any]:
+    """The ellipsoid and the tide system of a quantity, as far as they are stated."""
+    both = {
+        "ellipsoid": stated(dataset, name, "ellipsoid"),
+        "tide_system": stated_tide_system(dataset, name),
+    }
+    return {key: value for key, value in both.items() if value is not None}
 
 
 def stated_tide_system(dataset: xr.Dataset, name: str) -> str | None:

@@ -129,6 +129,7 @@ _TABLE = (
     _surface("height_anomaly", "height anomaly", "zeta quasigeoid anomalia_de_altura"),
     _surface("residual_geoid", "geoid height or height anomaly less the global model"),
     _surface("indirect_effect", "indirect effect of Helmert's condensation"),
+    _surface("terrain_effect", "effect of the terrain beyond the model, in Helmert's scheme"),
     _surface("isostatic_indirect_effect", "indirect effect of the isostatic reduction"),
     _surface("residual_terrain_height_anomaly", "effect of the residual terrain on height anomaly"),
     _surface("residual_terrain_geoid_height", "effect of the unmodelled terrain on geoid height"),

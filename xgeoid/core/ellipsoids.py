@@ -1,5 +1,7 @@
 """Reference ellipsoids and their normal gravity fields."""
 
+from typing import TypeAlias
+
 import boule
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,7 +9,7 @@ from numpy.typing import ArrayLike
 from xgeoid.core.constants import Array
 from xgeoid.core.errors import choose
 
-Ellipsoid = boule.Ellipsoid
+Ellipsoid: TypeAlias = boule.Ellipsoid
 GRS80 = boule.GRS80
 
 
@@ -42,7 +44,7 @@ _OTHER_NAMES = {
 
 def get_ellipsoid(ellipsoid: str | int | Ellipsoid) -> Ellipsoid:
     """Look an ellipsoid up by name; a boule ellipsoid passes through."""
-    if isinstance(ellipsoid, Ellipsoid):
+    if isinstance(ellipsoid, boule.Ellipsoid):
         return ellipsoid
     name = _OTHER_NAMES.get(str(ellipsoid).lower().replace(" ", ""), ellipsoid)
     return ELLIPSOIDS[choose("ellipsoid", name, ELLIPSOIDS)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from xgeoid.core.constants import MGAL, PLATE, Array
@@ -21,7 +22,7 @@ def mean_gravity(kind: str, latitude: ArrayLike, gravity: ArrayLike) -> Callable
     if kind == "dynamic_height":
         return lambda height: surface_gravity(45.0) * MGAL + 0 * height
     if kind == "orthometric_height":
-        return lambda height: (gravity + HELMERT_GRADIENT * height) * MGAL
+        return lambda height: (np.asarray(gravity) + HELMERT_GRADIENT * height) * MGAL
     return lambda height: mean_normal_gravity(latitude, height) * MGAL
 
 

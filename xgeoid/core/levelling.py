@@ -54,7 +54,7 @@ def _takahashi(
 def adjust(
     start: Array, end: Array, difference: Array, error: Array, known: Array, known_error: Array
 ) -> Adjustment:
-    """Fit values to differences. `known` is NaN for a free point, with zero error for a fixed one."""
+    """Fit values to differences. `known` is NaN where free, and has no error where fixed."""
     count, sections = known.size, np.arange(start.size)
     fixed = np.isfinite(known) & (known_error == 0)
     weighted, free = np.isfinite(known) & ~fixed, np.flatnonzero(~fixed)

@@ -23,7 +23,7 @@ def smooth(values: Array, mesh: Mesh, half_width: float) -> Array:
 
 
 def _slope(values: Array, axis: int, periodic: bool) -> Array:
-    """Change for each cell: the widest centred difference that stays at sea, else a one-sided one."""
+    """Change a cell: the widest centred difference that stays at sea, else a one-sided one."""
     moved = np.moveaxis(values, axis, -1)
     padding = [(0, 0)] * (values.ndim - 1) + [(2, 2)]
     padded = (

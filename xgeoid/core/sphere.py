@@ -47,7 +47,7 @@ def bounds(longitude: Array, latitude: Array) -> tuple[float, float, float, floa
 def local_frame(vectors: Array) -> Array:
     """Rows east, north and up at the centre of a set of unit vectors."""
     longitude, latitude = angles(vectors.reshape(-1, 3).mean(axis=0))
-    return unit_vectors([longitude + 90, longitude, longitude], [0, latitude + 90, latitude])
+    return unit_vectors(longitude + np.array([90, 0, 0]), np.array([0, latitude + 90, latitude]))
 
 
 def stereographic(vectors: Array, frame: Array) -> Array:

@@ -90,7 +90,8 @@ def bushveld() -> Bushveld:
     ]
     stations = _labelled(
         "station",
-        "Geological Survey of South Africa, through NOAA NCEI; packaged by Fatiando a Terra, CC BY 4.0",
+        "Geological Survey of South Africa, through NOAA NCEI; packaged by Fatiando a Terra, CC BY "
+        "4.0",
         {key: ("station", table[key].to_numpy(copy=True)) for key in ("longitude", "latitude")},
         height=table.height_sea_level_m.to_numpy(copy=True),
         gravity=table.gravity_mgal.to_numpy(copy=True),

@@ -9,16 +9,20 @@ import shutil
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO, Any, TypeAlias
 
 from xgeoid.core.constants import LIMITS, check_limit
 from xgeoid.core.errors import InputError, UnavailableError
 
 PathLike: TypeAlias = str | os.PathLike[str]
-_STREAMS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_STREAMS: dict[bytes, Callable[[Path], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 
 
 def existing(path: PathLike) -> Path:
@@ -41,7 +45,7 @@ def _open_packed(path: Path, stack: ExitStack) -> tuple[IO[bytes], str] | None:
     start = head(path, 6)
     for magic, opener in _STREAMS.items():
         if start.startswith(magic):
-            return stack.enter_context(opener(path)), path.stem  # type: ignore[operator]
+            return stack.enter_context(opener(path)), path.stem
     if start.startswith(b"PK\x03\x04"):
         archive = stack.enter_context(zipfile.ZipFile(path))
         names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]

@@ -62,7 +62,7 @@ def read(path: Path, driver: str, chunks: Any) -> Raster:
                 rasterio.open(source, driver=driver) as file,
             ):
                 if chunks is None:
-                    check_shape(*file.shape, path)
+                    check_shape(file.height, file.width, path)
                 transform, crs, tags, units = file.transform, file.crs, file.tags(), file.units[0]
                 if transform.b or transform.d:
                     raise InputError(
@@ -85,7 +85,8 @@ def read(path: Path, driver: str, chunks: Any) -> Raster:
             ValueError,
         ) as error:
             raise InputError(
-                f"{path} cannot be read as a georeferenced grid ({error.__cause__ or error}). Get a whole copy."
+                f"{path} cannot be read as a georeferenced grid ({error.__cause__ or error}). Get "
+                "a whole copy."
             ) from error
     x, y = (
         transform.c + transform.a * (np.arange(values.shape[1]) + 0.5),

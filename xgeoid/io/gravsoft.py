@@ -80,5 +80,6 @@ def write_points(names: Array, table: Array, path: Path) -> None:
             names, np.nan_to_num(table, nan=9999.0), strict=True
         ):
             file.write(
-                f"{name:>8} {latitude:13.8f} {longitude:13.8f}{''.join(f' {v:13.5f}' for v in values)}\n"
+                f"{name:>8} {latitude:13.8f} "
+                f"{longitude:13.8f}{''.join(f' {v:13.5f}' for v in values)}\n"
             )

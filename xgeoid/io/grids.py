@@ -14,7 +14,8 @@ from xgeoid.conventions.variables import describe, is_known
 from xgeoid.core import sphere
 from xgeoid.core.constants import Array
 from xgeoid.core.errors import InputError, choose, warn
-from xgeoid.io import gdal, gdf, gravsoft, gtx, isg, netcdf, srtm, stations, tables
+from xgeoid.io import gdal, gdf, gravsoft, gtx, isg, netcdf, srtm, tables
+from xgeoid.io.columns import Columns, Options, from_table
 from xgeoid.io.files import PathLike, decode, existing, head, read_text, unpacked
 from xgeoid.io.rasters import Raster, check_shape, from_points
 
@@ -26,7 +27,7 @@ def open_grid(
     name: str = "height",
     *,
     variable: str | None = None,
-    columns: stations.Columns = None,
+    columns: Columns = None,
     crs: Any = None,
     units: str | None = None,
     format: str | None = None,
@@ -61,16 +62,19 @@ def open_grid(
     >>> xgeoid.open_grid(folder / "dtm.gri").height.dims
     ('latitude', 'longitude')
     """
-    paths = list(path_or_paths) if isinstance(path_or_paths, list | tuple) else [path_or_paths]
+    paths: list[Any] = (
+        list(path_or_paths) if isinstance(path_or_paths, list | tuple) else [path_or_paths]
+    )
     if not paths or name == "geoid":
         raise InputError(
-            "Give at least one path, and name a geoid 'geoid_height', since the accessor hides 'geoid'."
+            "Give at least one path, and name a geoid 'geoid_height', since the accessor hides "
+            "'geoid'."
         )
     kind = None if format is None else choose("format", format, ("xyz", "gtx", *_TEXT_FORMATS))
     parts = []
     for path in paths:
-        with unpacked(path) as plain:  # type: ignore[arg-type]
-            lazily = chunks if len(paths) == 1 and plain == existing(path) else None  # type: ignore[arg-type]
+        with unpacked(path) as plain:
+            lazily = chunks if len(paths) == 1 and plain == existing(path) else None
             if netcdf.recognise(head(plain, 8)):
                 dataset = _from_netcdf(netcdf.read(plain, lazily), name, variable, plain)
                 if crs is not None and crs != "local":
@@ -82,7 +86,7 @@ def open_grid(
     return whole if chunks is None or whole.chunks else whole.chunk(chunks)
 
 
-def _read(path: Path, kind: str | None, columns: stations.Columns, chunks: Any) -> Raster:
+def _read(path: Path, kind: str | None, columns: Columns, chunks: Any) -> Raster:
     start = head(path)
     text = decode(start)
     kind = kind or ("xyz" if columns is not None else None)
@@ -100,7 +104,8 @@ def _read(path: Path, kind: str | None, columns: stations.Columns, chunks: Any) 
         return gtx.read(path)
     if "\0" in text:
         raise InputError(
-            f"{path} is in no grid format that xgeoid knows, or is cut short. Convert it to GeoTIFF or NetCDF."
+            f"{path} is in no grid format that xgeoid knows, or is cut short. Convert it to "
+            "GeoTIFF or NetCDF."
         )
     return (
         _xyz(path, columns)
@@ -109,14 +114,15 @@ def _read(path: Path, kind: str | None, columns: stations.Columns, chunks: Any) 
     )
 
 
-def _xyz(path: Path, columns: stations.Columns) -> Raster:
+def _xyz(path: Path, columns: Columns) -> Raster:
     table = tables.from_text(read_text(path), path.name)
     if columns is None and table.headings is None and len(table.columns) == 3:
-        plain = stations.from_table(table, stations.Options(["x", "y", "value"]))
+        plain = from_table(table, Options(["x", "y", "value"]))
         first, second = (np.nanmax(np.abs(plain[key].values), initial=0) for key in "xy")
         if max(first, second) <= 90:
             raise InputError(
-                f"{path.name} has no header, and either of its first columns could be the latitude. "
+                f"{path.name} has no header, and either of its first columns could be the "
+                "latitude. "
                 "Say which, as in columns=['latitude', 'longitude', 'value']."
             )
         degrees = ["longitude", "latitude"] if second <= 90 else ["latitude", "longitude"]
@@ -124,14 +130,16 @@ def _xyz(path: Path, columns: stations.Columns) -> Raster:
             *(degrees if min(first, second) <= 90 and max(first, second) <= 360 else "xy"),
             "value",
         ]
-    points = stations.from_table(table, stations.Options(columns))
+    points = from_table(table, Options(columns))
     keys = ("longitude", "latitude") if "longitude" in points else ("x", "y")
     fields = [key for key in points.data_vars if key not in keys and points[key].dtype.kind == "f"]
     if len(fields) != 1 or keys[0] not in points:
         raise InputError(
-            f"{path.name} has {len(fields)} columns of numbers beside its coordinates. Name one in columns=, and the others None."
+            f"{path.name} has {len(fields)} columns of numbers beside its coordinates. Name one in "
+            "columns=, and the others None."
         )
-    x, y, values = from_points(*(points[key].values for key in (*keys, fields[0])), path.name)  # type: ignore[call-arg]
+    x, y, values = (points[key].values for key in (*keys, fields[0]))
+    x, y, values = from_points(x, y, values, path.name)
     return Raster(x, y, values, True if keys[0] == "longitude" else None)
 
 
@@ -144,7 +152,8 @@ def _as_dataset(raster: Raster, name: str, crs: Any, path: Path) -> xr.Dataset:
     fits = np.abs(raster.y).max() <= 90.0001 and np.abs(raster.x).max() <= 720
     if raster.geographic is None and fits:
         warn(
-            f"{path.name} states no CRS, and is read as degrees. Confirm with crs='EPSG:4326', or say crs='local' for metres."
+            f"{path.name} states no CRS, and is read as degrees. Confirm with crs='EPSG:4326', or "
+            "say crs='local' for metres."
         )
     geographic = fits if raster.geographic is None else raster.geographic
     if geographic and not fits:
@@ -181,7 +190,8 @@ def _from_netcdf(dataset: xr.Dataset, name: str, variable: str | None, path: Pat
         )
     if not positions.has_positions(dataset):
         raise InputError(
-            f"{path.name} has no longitude and latitude, nor x and y. Open it with xarray, and rename them."
+            f"{path.name} has no longitude and latitude, nor x and y. Open it with xarray, and "
+            "rename them."
         )
     ours = "xgeoid_format_version" in dataset.attrs
     if not ours:
@@ -196,7 +206,8 @@ def _from_netcdf(dataset: xr.Dataset, name: str, variable: str | None, path: Pat
             and np.abs(positions.plane(dataset)[1]).max() <= 90
         ):
             warn(
-                f"{path.name} has x and y without units, which are read as metres. If they are degrees, say crs='EPSG:4326'."
+                f"{path.name} has x and y without units, which are read as metres. If they are "
+                "degrees, say crs='EPSG:4326'."
             )
     fields = [
         key
@@ -270,13 +281,15 @@ def _mosaic(parts: list[xr.Dataset], name: str) -> xr.Dataset:
             np.abs(p - np.rint(p[0]) - np.arange(p.size)).max() > 0.01 for p in places[-1]
         ):
             raise InputError(
-                "The tiles differ in spacing, alignment or CRS. Open them singly, and pass the list as nested DTMs."
+                "The tiles differ in spacing, alignment or CRS. Open them singly, and pass the "
+                "list as nested DTMs."
             )
     low, high = (
         np.rint([pick(p[k][end] for p in places) for k in (0, 1)]).astype(int)
         for pick, end in ((min, 0), (max, -1))
     )
-    values = np.full(check_shape(*(high - low + 1), "The mosaic"), np.nan, parts[0][name].dtype)
+    rows, columns = high - low + 1
+    values = np.full(check_shape(rows, columns, "The mosaic"), np.nan, parts[0][name].dtype)
     for grid, part, place in zip(grids, parts, places, strict=True):
         window = tuple(
             slice(round(p[0]) - start, round(p[-1]) - start + 1)

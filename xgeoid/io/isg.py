@@ -57,7 +57,8 @@ def read(text: str, source: str) -> Raster:
         words = body.split()
         if len(words) != 3 * shape[0]:
             raise InputError(
-                f"{source} does not have the {shape[0]} rows that its header promises. Is it cut short?"
+                f"{source} does not have the {shape[0]} rows that its header promises. Is it cut "
+                "short?"
             )
         x, y, values = from_points(
             angles(words[1::3]), angles(words[::3]), angles(words[2::3]), source
@@ -65,7 +66,8 @@ def read(text: str, source: str) -> Raster:
     else:
         if keys.get("data ordering", "N-to-S, W-to-E").replace(" ", "") != "N-to-S,W-to-E":
             raise InputError(
-                f"{source} is ordered {keys['data ordering']!r}, which ISG does not allow. Correct it."
+                f"{source} is ordered {keys['data ordering']!r}, which ISG does not allow. Correct "
+                "it."
             )
         values = tokens(body, shape[0] * shape[1], source, first_line).reshape(shape)[::-1]
         y, x = (

@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import json
-import os
 import re
 import zipfile
 from collections.abc import Sequence
@@ -72,7 +71,9 @@ def load_model(
     """
     several_files = isinstance(name_or_path, list | tuple)
     several = several_files or np.ndim(epoch) > 0
-    sources: list[Any] = list(name_or_path) if several_files else [name_or_path]  # type: ignore[arg-type]
+    sources: list[Any] = (
+        list(name_or_path) if isinstance(name_or_path, list | tuple) else [name_or_path]
+    )
     times = [_time(e) for e in (epoch if np.ndim(epoch) else [epoch] * len(sources))]
     if not sources or not times or (several_files and len(times) != len(sources)):
         raise InputError("Give at least one file, and with a list of files one epoch for each.")
@@ -142,9 +143,9 @@ def _parse_text(path: Path) -> tuple[dict[str, Any], Array]:
     with path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
     cache = registry.folders()[-1] / "parsed" / f"{digest}-1.npz"
-    with contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-        with cache.open("rb") as file, np.load(file) as stored:
-            return json.loads(str(stored["header"])), stored["table"]
+    unusable = OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile
+    with contextlib.suppress(*unusable), cache.open("rb") as file, np.load(file) as stored:
+        return json.loads(str(stored["header"])), stored["table"]
     header, table = icgem.parse(path)
     with contextlib.suppress(OSError):  # no cache is only slower
         cache.parent.mkdir(parents=True, exist_ok=True)
@@ -157,7 +158,12 @@ def _finish(model: xr.Dataset, max_degree: int | None, given: dict[str, Any]) ->
     """Check a model, fill in what its file left out, and cut it to a degree."""
     if not all(n in model and {"degree", "order"} <= {*model[n].dims} for n in ("cosine", "sine")):
         raise InputError("A model needs 'cosine' and 'sine' on (degree, order). See load_model.")
-    attrs = {"name": "unnamed", "tide_system": "unknown", "gm": np.nan, "radius": np.nan}
+    attrs: dict[str, Any] = {
+        "name": "unnamed",
+        "tide_system": "unknown",
+        "gm": np.nan,
+        "radius": np.nan,
+    }
     attrs |= model.attrs
     if given["tide_system"] is not None:
         given = given | {"tide_system": tides.get_system(given["tide_system"])}
@@ -174,7 +180,7 @@ def _finish(model: xr.Dataset, max_degree: int | None, given: dict[str, Any]) ->
             "gm=3.986004415e14, radius=6378136.3. Pass both to load_model to confirm or change it."
         )
         attrs |= {"gm": 3.986004415e14, "radius": 6378136.3}
-    if not (3.9e14 < attrs["gm"] < 4.1e14 and 6.3e6 < attrs["radius"] < 6.4e6):  # type: ignore[operator]
+    if not (3.9e14 < attrs["gm"] < 4.1e14 and 6.3e6 < attrs["radius"] < 6.4e6):
         raise InputError(
             f"{attrs['name']} has gm={attrs['gm']} and radius={attrs['radius']}, which are not "
             "the Earth's. Give both, in m3/s2 and m."
@@ -230,7 +236,7 @@ def _stack(models: list[xr.Dataset], times: list[pd.Timestamp | None]) -> xr.Dat
         raise InputError("Two of the models have the same time. Remove one, or correct epoch=.")
     stack = xr.concat(parts, pd.DatetimeIndex(moments, name="time").as_unit("ns")).sortby("time")
     stack.attrs = {k: v for k, v in first.items() if k not in ("epoch", "time_period")}
-    name = os.path.commonprefix([model.attrs["name"] for model in models]) or "stack"
+    name = " to ".join(dict.fromkeys(models[end].attrs["name"] for end in (0, -1)))
     return stack.assign_attrs(name=name, max_degree=size - 1)
 
 

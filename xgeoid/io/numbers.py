@@ -38,7 +38,8 @@ _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark
 _SPACED = re.compile(r"[-+]?\d{1,3}([ '\u2019]\d{3})+([.,]\d+)?")
 _PIECE = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
-    rf"([NSEWOL])?\s*([-+])?\s*{_PIECE}(?:\s*[°º\u02daD:\s]\s*(?:{_PIECE}(?:\s*['\u2019\u2032\u00b4M:\s]\s*"
+    rf"([NSEWOL])?\s*([-+])?\s*{_PIECE}(?:\s*[°º\u02daD:\s]\s*"
+    rf"(?:{_PIECE}(?:\s*['\u2019\u2032\u00b4M:\s]\s*"
     rf"(?:{_PIECE}\s*(?:\"|''|\u201d|\u2033|\u00b4\u00b4|\u2019\u2019)?)?)?)?)?\s*([NSEWOL])?"
 )
 
@@ -53,12 +54,10 @@ def is_number(cell: str) -> bool:
     if re.fullmatch(r"[-+]?[\d.,']*\d\.?([eEdD][-+]?\d+)?", cell) or _SPACED.fullmatch(cell):
         return True
     angle = _ANGLE.fullmatch(cell.upper())
-    # A letter before plain digits is a station's name, and a colon alone is a time of day.
-    return (
-        bool(angle)
-        and not re.fullmatch(r"[A-Z]\d+", cell.upper())
-        and not any(re.search("[.,]", angle[k] or "") and angle[k + 1] for k in (3, 4))
-    )  # type: ignore[index]
+    # A letter before plain digits is a station's name.
+    if angle is None or re.fullmatch(r"[A-Z]\d+", cell.upper()):
+        return False
+    return not any(re.search("[.,]", angle[k] or "") and angle[k + 1] for k in (3, 4))
 
 
 def decimal_mark(cells: list[str]) -> str | None:
@@ -138,14 +137,11 @@ def _one(
         return np.nan
     if angle is not None:
         plain = cell.replace(",", ".")
-        value = (
-            float(plain.lower().replace("d", "e"))
-            if _PLAIN.fullmatch(plain) and not re.fullmatch(r"-?\d+d\d+", plain)
-            else _angle(cell, angle.split("_")[-1], row)
-        )
-        if value is None:
+        if _PLAIN.fullmatch(plain) and not re.fullmatch(r"-?\d+d\d+", plain):
+            return float(plain.lower().replace("d", "e"))
+        if (degrees := _angle(cell, angle.split("_")[-1], row)) is None:
             raise BadCell(row, "is not an angle. Correct it, or list it in missing=")
-        return value
+        return degrees
     text = re.sub("[ '\u2019]", "", cell) if _SPACED.fullmatch(cell) else cell
     own = decimal_mark([text]) or mark
     if own is None and re.search("[.,]", text):  # such as 1.234

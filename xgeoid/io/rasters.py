@@ -11,7 +11,7 @@ from xgeoid.core.errors import InputError
 
 @dataclass(frozen=True)
 class Raster:
-    """Values on (y, x), with the axes in either order. `geographic` is None if the file does not say."""
+    """Values on (y, x), each axis either way up. `geographic` is None if it is not stated."""
 
     x: Array
     y: Array
@@ -63,13 +63,15 @@ def from_points(x: Array, y: Array, values: Array, source: object) -> tuple[Arra
         place = (coordinate - lines[0]) / (lines[-1] - lines[0]) * count
         if np.abs(place - np.rint(place)).max() > 0.05 or count > 50 * lines.size:
             raise InputError(
-                f"The points of {source} are not on an even grid. Use open_stations, then .geoid.grid."
+                f"The points of {source} are not on an even grid. Use open_stations, then "
+                ".geoid.grid."
             )
         axes.append(np.linspace(lines[0], lines[-1], int(count) + 1))
         places.append(np.rint(place).astype(int))
     if axes[0].size * axes[1].size > 100 * values.size:
         raise InputError(
-            f"The points of {source} fill too little of a grid. Use open_stations, then .geoid.grid."
+            f"The points of {source} fill too little of a grid. Use open_stations, then "
+            ".geoid.grid."
         )
     grid = np.full(check_shape(axes[0].size, axes[1].size, source), np.nan)
     grid[places[0], places[1]] = values[known]

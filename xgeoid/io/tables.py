@@ -108,7 +108,8 @@ def _find_header(
     ]
     if not data:
         raise InputError(
-            f"{source} has no rows of numbers: there are no stations. Check the file, or give separator=."
+            f"{source} has no rows of numbers: there are no stations. Check the file, or give "
+            "separator=."
         )
     # A title may hold numbers too, so a line that names the coordinates counts wherever it is.
     filled = max(max(k for k, cell in enumerate(cells) if cell.strip()) + 1 for _, cells in data)
@@ -184,7 +185,8 @@ def _body(
                     notes.append(number_in_file)
                     continue
                 raise InputError(
-                    f"{source}, line {number_in_file}: {len(row)} cells where {width} are expected. "
+                    f"{source}, line {number_in_file}: {len(row)} cells where {width} are "
+                    "expected. "
                     "Quote the cell that holds a separator, or give separator=."
                 )
             if len(row) < width:
@@ -193,7 +195,8 @@ def _body(
                     continue
                 if separator == WHITESPACE:
                     raise InputError(
-                        f"{source}, line {number_in_file}: {len(row)} values where {width} are expected. Write NaN for a missing one."
+                        f"{source}, line {number_in_file}: {len(row)} values where {width} are "
+                        "expected. Write NaN for a missing one."
                     )
                 short.append(number_in_file)
             row = [*row, *[""] * width][:width]

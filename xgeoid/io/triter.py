@@ -93,7 +93,8 @@ def read(text: str, source: str, grids: bool) -> xr.Dataset:
         ) from error
     if len(units) > 1 or not rows or not np.isfinite(rows).all():
         raise InputError(
-            f"{source} has no {'local grids' if grids else 'stations'}, or mixes degrees with lengths. Check the file."
+            f"{source} has no {'local grids' if grids else 'stations'}, or mixes degrees with "
+            "lengths. Check the file."
         )
     keys = (*(("longitude", "latitude") if units.pop() else ("x", "y")), "height")
     *columns, radii = np.array(rows).T

@@ -100,9 +100,7 @@ def _chosen(dataset: xr.Dataset, variable: str | None) -> tuple[str, xr.Variable
     if is_known(name) and factor_to(
         str(values.attrs.get("units", describe(name).units)), describe(name).units
     ):
-        stated = {
-            k: v for k in ("ellipsoid", "tide_system") if (v := provenance.stated(dataset, name, k))
-        }
+        stated = provenance.stated_conventions(dataset, name)
         values = provenance.label(
             lookup.convert(values, name, key),
             name,
@@ -123,11 +121,13 @@ def _raster(dataset: xr.Dataset, variable: str | None, extension: str) -> Raster
     values = values.squeeze([key for key, size in values.sizes.items() if size == 1])
     if set(values.dims) != set(grid.dims):
         raise InputError(
-            f"{extension} holds one plane, but {name} has the dimensions {values.dims}. Select one, or use .nc."
+            f"{extension} holds one plane, but {name} has the dimensions {values.dims}. Select "
+            "one, or use .nc."
         )
     if not grid.mesh.geographic and extension in (".gtx", ".isg"):
         raise InputError(
-            f"{extension} needs longitude and latitude. Use .geoid.sample(xgeoid.make_grid(...)) first."
+            f"{extension} needs longitude and latitude. Use .geoid.sample(xgeoid.make_grid(...)) "
+            "first."
         )
     if extension == ".isg" and attrs.get("units", "m") != "m":
         raise InputError(f"ISG holds a geoid in metres, not {name}. Use another format.")
@@ -165,7 +165,8 @@ def _write_csv(dataset: xr.Dataset, variable: str | None, path: Path) -> None:
     sizes = positions.sizes_of(*(dataset.variables[key] for key in wanted)) | spatial
     if lost := [key for key in keys if not set(dataset[key].dims) <= sizes.keys()]:
         warn(
-            f"{', '.join(map(str, lost))} do not lie on the points, and are not in the CSV file. NetCDF keeps them."
+            f"{', '.join(map(str, lost))} do not lie on the points, and are not in the CSV file. "
+            "NetCDF keeps them."
         )
     columns = {}
     for key in (*dataset.coords, *keys):

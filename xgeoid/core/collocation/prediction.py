@@ -225,8 +225,8 @@ class Collocation:
         fields = self.observed.values.shape[1]
         values, errors = np.zeros((*self.wanted.shape[:2], fields)), np.zeros(self.wanted.shape[:2])
         for part in parts:
-            np.add.at(values, (slice(None), part.targets), part.values)
-            np.add.at(errors, (slice(None), part.targets), part.errors)
+            np.add.at(values.swapaxes(0, 1), part.targets, part.values.swapaxes(0, 1))
+            np.add.at(errors.T, part.targets, part.errors.T)
         missing = ~np.isfinite(self.wanted).all(axis=-1)
         values[missing], errors[missing] = np.nan, np.nan
         precision = np.array([part.precision for part in parts])

@@ -75,7 +75,7 @@ def krige_onto(
     places = np.column_stack(
         [np.bincount(block, axis) for axis in sphere.unit_vectors(longitude, latitude).T]
     )
-    places /= np.linalg.norm(places, axis=1, keepdims=True)
+    places = places / np.linalg.norm(places, axis=1, keepdims=True)
     if errors is not None:
         errors = np.sqrt(np.bincount(block, np.nan_to_num(errors) ** 2, cells.size)) / number
     kriging = Kriging(places, np.bincount(block, values) / number, errors, mean)
@@ -83,16 +83,23 @@ def krige_onto(
 
 
 def area_mean(longitude: Array, latitude: Array, values: Array) -> float:
-    """The mean over the area that stations fill, in which a cluster counts no more than its room."""
-    mesh = mesh_around(longitude, latitude)
-    coarse = Mesh(
-        *(
-            np.arange(a[0], a[-1] + 6 * s, 6 * s)
-            for a, s in zip((mesh.x, mesh.y), mesh.steps, strict=True)
-        ),
-        True,
-    )  # type: ignore[call-arg,arg-type]
-    means = block_means(
-        cell_index(coarse, longitude, latitude), coarse.x.size * coarse.y.size, values, None
-    )[0]
-    return float(np.nanmean(means))
+    """The mean over the area that stations fill, so that a cluster does not outweigh the rest."""
+    mesh = mesh_around(longitude, latitude).coarsened(6)
+    block = cell_index(mesh, longitude, latitude)
+    return float(np.nanmean(block_means(block, mesh.x.size * mesh.y.size, values, None)[0]))
+
+
+def padded(mesh: Mesh, values: Array, x: Array, y: Array, margin: float) -> tuple[Mesh, Array]:
+    """Zeros around the last two axes, out to some points but no farther than `margin` degrees."""
+    around = (360 - np.ptp(mesh.x)) / 2 - mesh.steps[0]
+    rooms = (mesh.y[0] + 90, 90 - mesh.y[-1]), (around, around)
+    axes, widths = [], [(0, 0)] * (values.ndim - 2)
+    for axis, step, place, room in zip(
+        (mesh.y, mesh.x), mesh.steps[::-1], mesh.index(x, y), rooms, strict=True
+    ):
+        wanted = np.ceil([-np.nanmin(place), np.nanmax(place) - axis.size + 1]) + 2
+        most = np.minimum(np.clip(room, 0, margin) / step, 2 * axis.size)
+        before, after = np.clip(wanted, 0, most).astype(int)
+        axes.append(axis[0] + step * np.arange(-before, axis.size + after))
+        widths.append((before, after))
+    return Mesh(axes[1], axes[0], True), np.pad(values, widths)

@@ -29,9 +29,9 @@ class Options:
 
 
 def _weighted(index: Array, weights: Array) -> Interpolator:
-    return lambda values: sum(
-        values[index[:, k]] * weights[:, k, None] for k in range(index.shape[1])
-    )  # type: ignore[return-value]
+    start = np.arange(len(index) + 1) * index.shape[1]
+    matrix = sparse.csr_array((weights.ravel(), index.ravel(), start))
+    return lambda values: matrix @ values[: matrix.shape[1]]
 
 
 def _nearest(places: Array, targets: Array, options: Options) -> Interpolator:
@@ -230,7 +230,7 @@ METHODS: dict[str, Callable[[Array, Array, Options], Interpolator]] = {
 
 def in_reach(points: Array, targets: Array, max_distance: float | None) -> Array:
     """Which targets have a station near enough."""
-    near = np.isfinite(targets).all(axis=1)
+    near = np.isfinite(targets[:, 0] + targets[:, 2])
     bound = sphere.to_chord(max_distance or regions.default_reach(points)) * (1 + 1e-9)
     near[near] = KDTree(points).query(targets[near], distance_upper_bound=bound)[0] <= bound
     return near

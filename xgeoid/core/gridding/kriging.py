@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -17,7 +18,7 @@ _ALL_AT_ONCE = 1000  # up to this many stations, every one informs every point
 
 
 @kernel
-def _correlation(distance: float, order: int) -> float:
+def _correlation(distance: Any, order: int) -> Any:
     """First-order (exponential) or second-order Markov, at a distance in correlation lengths."""
     return np.exp(-distance) * (1 + distance * (order - 1))
 
@@ -147,7 +148,7 @@ class Kriging:
 
     def _covariances(self, targets: Array) -> Array:
         distance = cdist(targets, self.points) / self.model.length
-        return _correlation.py_func(distance, self.model.order)  # type: ignore[attr-defined]
+        return _correlation(distance, self.model.order)
 
     @cached_property
     def _inverse_factor(self) -> Array:

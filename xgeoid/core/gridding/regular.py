@@ -67,6 +67,15 @@ class Mesh:
     def window(self, rows: slice, columns: slice) -> "Mesh":
         return Mesh(self.x[columns], self.y[rows], self.geographic)
 
+    def coarsened(self, factor: float) -> "Mesh":
+        """A mesh with wider steps that covers at least as much."""
+        across, along = np.multiply(self.steps, factor)
+        x, y = (
+            np.arange(self.x[0], self.x[-1] + across, across),
+            np.arange(self.y[0], self.y[-1] + along, along),
+        )
+        return Mesh(x, y, self.geographic)
+
     def near(self, x: Array) -> Array:
         """Longitudes on this mesh's own turn of the globe."""
         return sphere.wrap(x, (self.x[0] + self.x[-1]) / 2) if self.geographic else x
@@ -75,7 +84,8 @@ class Mesh:
         """Fractional row and column of points. Those on a node get whole numbers."""
         row = (y - self.y[0]) / self.steps[1]
         column = (self.near(x) - self.x[0]) / self.steps[0]
-        return tuple(np.where(abs(k - np.rint(k)) < 1e-6, np.rint(k), k) for k in (row, column))  # type: ignore[return-value]
+        row, column = (np.where(abs(k - np.rint(k)) < 1e-6, np.rint(k), k) for k in (row, column))
+        return row, column
 
     def contains(self, x: Array, y: Array, margin: float = 0.5) -> Array:
         """Whether points lie within `margin` cells of the outer nodes."""

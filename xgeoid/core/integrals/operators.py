@@ -74,11 +74,13 @@ def report_cells(cells: tessellation.Tessellation) -> list[str]:
         findings.append(
             f"{(cells.distance > cells.reach).sum()} cells lie over gaps, up to "
             f"{cells.distance.max() / 1000:.0f} km from a station. They are limited to "
-            f"{cells.reach / 1000:.0f} km (reach=), which leaves {lost:.1%} of the region without data"
+            f"{cells.reach / 1000:.0f} km (reach=), which leaves {lost:.1%} of the region without "
+            "data"
         )
     elif min(cells.reach, cells.distance.max()) > 100_000:
         findings.append(
-            f"cells carry a station's value up to {min(cells.reach, cells.distance.max()) / 1000:.0f} km (reach=)"
+            "cells carry a station's value up to "
+            f"{min(cells.reach, cells.distance.max()) / 1000:.0f} km (reach=)"
         )
     return findings
 
@@ -103,7 +105,6 @@ class Integral:
         self.located = np.isfinite(self.longitude + self.latitude)
         if not self.located.any():
             raise InputError("No station has a position. Check longitude and latitude.")
-        self.region = sphere.bounds(self.longitude, self.latitude)
         self.degrees = request.degrees or kernels.default_degrees(
             extent_of(self.longitude, self.latitude),
             request.spectra.max_degree,
@@ -157,7 +158,8 @@ class Integral:
             cells = tessellation.tessellate(points, request.method, outline, request.reach)
             if not cells.used.sizes.any():
                 raise InputError(
-                    "No cell lies in the region and within reach. Check region=, raise reach=, or use 'voronoi'."
+                    "No cell lies in the region and within reach. Check region=, raise reach=, or "
+                    "use 'voronoi'."
                 )
             return cells, CellIntegral(cells.used)
 

@@ -96,9 +96,8 @@ def _spot_layer(spots: Array, geographic: bool) -> Layer:
     """A layer without heights, whose cells only sort the triangles of a network."""
     low, high = spots[:, :2].min(axis=0), spots[:, :2].max(axis=0)
     count = int(np.sqrt(len(spots))) + 2
-    mesh = Mesh(
-        *(np.linspace(a, b + (a == b), count) for a, b in zip(low, high, strict=True)), geographic
-    )  # type: ignore[call-arg,arg-type]
+    x, y = np.linspace(low, high + (low == high), count).T
+    mesh = Mesh(x, y, geographic)
     return Layer(mesh, np.full(mesh.shape, np.nan, np.float32), np.array(0.0), np.array(1.0))
 
 
@@ -118,7 +117,9 @@ class Terrain:
     def __init__(self, relief: Relief, sloping: bool, bodies: bool = True) -> None:
         self.relief, self.sloping = relief, sloping
         spots = relief.spots
-        layers = relief.layers or (_spot_layer(spots, relief.geographic),)  # type: ignore[arg-type]
+        layers = relief.layers
+        if spots is not None and not layers:
+            layers = (_spot_layer(spots, relief.geographic),)
         plain = [Sheet(layer, sloping) for layer in layers[1:]]
         self.sheets: list[Sheet] = []
         for place, layer in enumerate(layers):
@@ -173,7 +174,7 @@ class Terrain:
     def effects(
         self, stations: Stations, settings: Settings, base: ArrayLike | None = None
     ) -> Effects:
-        """Effects of the mass between `base` (each station's own height if None) and the surface."""
+        """Effects of the mass between `base` (by default each station's height) and the surface."""
         valid = np.flatnonzero(np.isfinite(stations.height))
         out = np.full((stations.x.size, len(Effects._fields)), np.nan)
         bases = np.broadcast_to(stations.height if base is None else base, stations.x.shape)

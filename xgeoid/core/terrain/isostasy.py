@@ -78,7 +78,7 @@ class Compensated:
         )
 
     def effects(self, stations: Stations, settings: Settings) -> tuple[Array, Array, Array, Array]:
-        """What to add to the free-air anomaly, the moved masses' part, the lost potential, the voids."""
+        """The change of the anomaly, the moved masses' part, the lost potential, the voids."""
         above = self.terrain.effects(stations, settings, 0.0)
         unbent = stations._replace(bend=np.zeros_like(stations.bend))
         below = unbent._replace(height=0 * stations.height)

@@ -87,7 +87,7 @@ class ModelTerrain:
         )
 
     def effects(self, stations: Stations, settings: Settings | None) -> list[Array]:
-        """Height above the smooth land, its density, and (given settings) its terrain correction."""
+        """Height above the smooth land, its density and, given settings, its correction."""
         ground = self.smooth.sheets[0].ground(stations.x, stations.y)
         results = [stations.height - ground[:, BED], ground[:, DENSITY]]
         if settings is not None:

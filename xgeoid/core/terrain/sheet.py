@@ -200,7 +200,7 @@ class Sheet:
 
     def has_land_nearby(self, x: Array, y: Array) -> Array:
         ring = self._ring(x, y)[0]
-        return (ring[..., BED] >= ring[..., LEVEL]).any(axis=1)
+        return (ring[..., BED] >= ring[..., LEVEL]).sum(axis=1) > 0
 
     def can_bend(self, x: Array, y: Array) -> Array:
         """Whether the surface around each point is whole enough to be led through it."""
@@ -242,7 +242,9 @@ class Sheet:
             np.isnan(middle[:, DENSITY]), ring[:, 0, DENSITY], middle[:, DENSITY]
         )
         own = triangles.fans(ring, middle, np.column_stack([gridded, np.ones_like(gridded)]))
-        inserted = (self._insert(k, stations[k], simplex[k]) for k in np.flatnonzero(simplex >= 0))
+        inserted = (
+            self._insert(k, stations[k], simplex[k]) for k in np.flatnonzero(simplex >= 0).tolist()
+        )
         return triangles.join(own, *inserted), skips
 
     def _insert(self, index: int, station: Array, start: int) -> Triangles:
@@ -283,8 +285,8 @@ class Sheet:
             density = (
                 density[1:, 1:] + density[:-1, 1:] + density[1:, :-1] + density[:-1, :-1]
             ) / 4
-        arrays = (np.require(a, np.float32, ["C", "W"]) for a in (height, density))
-        cells_of_tree = tree.Cells(*arrays, holes, self.sloping)  # type: ignore[call-arg,arg-type]
+        height, density = (np.require(a, np.float32, ["C", "W"]) for a in (height, density))
+        cells_of_tree = tree.Cells(height, density, holes, self.sloping)
         corners, densities, tags = triangles.surface_of(loose, top)
         return tree.build(
             self.mesh, cells_of_tree, corners, densities - less, tags, leaf_level or self.leaf_level

@@ -23,7 +23,7 @@ BLOCK = 2**LEVEL  # cells along a block of the far field
 HALO = 12 * BLOCK  # so that the nearest of those blocks are small against their distance
 
 
-def summary(relief: Relief, sloping: bool, inner: tuple[slice, slice]) -> list[Array]:
+def summary(relief: Relief, sloping: bool, inner: tuple[slice, ...]) -> list[Array]:
     """Some far-field blocks of a tile: of the top, and of bed and top less water if it is wet."""
     terrain = Terrain(relief, sloping, bodies=False)
     sheet, water = terrain.sheets[0], relief.water_density
