@@ -331,3 +331,21 @@ def test_real_files(reference, path, options, count, first):
     stations = xgeoid.open_stations(reference / path, **options)
     assert stations.sizes["station"] == count
     assert {name: stations[name].values[0] for name in first} == first
+
+
+def test_another_code_page_is_pointed_out(read):
+    content = CLEAN.replace("São José", "Пулково").encode("cp1251")
+    with pytest.warns(xgeoid.XGeoidWarning, match="encoding="):
+        read(content)
+    assert read(content, encoding="cp1251").note.values[0] == "Пулково"
+
+
+def test_a_stray_byte_does_not_spoil_the_rest_of_utf8(read):
+    content = CLEAN.encode().replace(b",b\n", b",\xe9\n")
+    assert read(content).note.values.tolist() == ["São José", "é"]
+
+
+def test_greek_letters_in_headings_count(read):
+    stations = read("φ,λ,ΔH,Δg\n-25.5,-49.25,1.5,12.5\n")
+    assert (stations.latitude.item(), stations.longitude.item()) == (-25.5, -49.25)
+    assert set(stations.data_vars) == {"ΔH", "Δg"}

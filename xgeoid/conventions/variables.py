@@ -48,7 +48,7 @@ _TABLE = (
         "longitude",
         "degrees_east",
         "longitude",
-        "lon long lng longitud nav_lon lon_rho xlong geolon",
+        "lon long lng longitud nav_lon lon_rho xlong geolon λ",
         "longitude",
         (-720, 720),
     ),
@@ -56,7 +56,7 @@ _TABLE = (
         "latitude",
         "degrees_north",
         "latitude",
-        "lat latitud nav_lat lat_rho xlat geolat",
+        "lat latitud nav_lat lat_rho xlat geolat φ",
         "latitude",
         (-90.0001, 90.0001),
     ),
@@ -126,7 +126,7 @@ _TABLE = (
         "ondulacion ondulacion_geoidal",
         "geoid_height_above_reference_ellipsoid",
     ),
-    _surface("height_anomaly", "height anomaly", "zeta quasigeoid anomalia_de_altura"),
+    _surface("height_anomaly", "height anomaly", "zeta ζ quasigeoid anomalia_de_altura"),
     _surface("residual_geoid", "geoid height or height anomaly less the global model"),
     _surface("indirect_effect", "indirect effect of Helmert's condensation"),
     _surface("terrain_effect", "effect of the terrain beyond the model, in Helmert's scheme"),
@@ -137,8 +137,8 @@ _TABLE = (
     _surface("hybrid_correction", "hybrid surface less the gravimetric one"),
     _surface("cross_validation_rms", "misfit of the hybrid surface at benchmarks left out of it"),
     _surface("separation", "height anomaly minus geoid height"),
-    _deflection("deflection_north", "northward deflection of the vertical (xi)", "xi"),
-    _deflection("deflection_east", "eastward deflection of the vertical (eta)", "eta"),
+    _deflection("deflection_north", "northward deflection of the vertical (xi)", "xi ξ"),
+    _deflection("deflection_east", "eastward deflection of the vertical (eta)", "eta η"),
     _deflection("residual_deflection_north", "northward deflection less the global model"),
     _deflection("residual_deflection_east", "eastward deflection less the global model"),
     _deflection("residual_terrain_deflection_north", "effect of the residual terrain on xi"),
@@ -235,8 +235,8 @@ def is_known(name: str) -> bool:
 
 
 def simplify(name: object) -> str:
-    """A name in lower case, without accents, spaces or punctuation."""
-    return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKD", str(name)).lower())
+    """A name in lower case, without accents, spaces or punctuation. Δh stays unlike h."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", str(name)).lower())
 
 
 def spellings(name: str) -> set[str]:

@@ -5,12 +5,14 @@ import codecs
 import gzip
 import lzma
 import os
+import re
 import shutil
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
@@ -82,6 +84,16 @@ def unpacked(path: PathLike) -> Iterator[Path]:
         yield path if packed is None else plain
 
 
+def _unmarked(content: bytes) -> str:
+    """Text that is not all UTF-8, by Windows' superset of Latin-1."""
+    western = partial(codecs.decode, encoding="cp1252", errors="replace")
+    text, stray = content.decode("utf-8", "surrogateescape"), re.compile("[\udc80-\udcff]")
+    strays = len(stray.findall(text))
+    if len(text) - len(text.encode("ascii", "ignore")) > 2 * strays:  # UTF-8, with pasted bytes
+        return stray.sub(lambda found: western(found[0].encode("utf-8", "surrogateescape")), text)
+    return western(content)
+
+
 def decode(content: bytes, encoding: str | None = None) -> str:
     """Text with plain line ends. Without a mark or a given encoding: UTF-8, else Latin-1."""
     if encoding is None:
@@ -100,8 +112,8 @@ def decode(content: bytes, encoding: str | None = None) -> str:
     else:
         try:
             text = content.decode("utf-8")
-        except UnicodeDecodeError:  # Windows' superset of Latin-1
-            text = content.decode("cp1252", errors="replace")
+        except UnicodeDecodeError:
+            text = _unmarked(content)
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -1,5 +1,6 @@
 """Opening a file of stations."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -79,6 +80,11 @@ def open_stations(
             raise InputError(f"{path} is an old .xls workbook. Save it as .xlsx or CSV.")
         else:
             text = read_text(plain, encoding)
+            if encoding is None and (run := re.search("[\xa1-\xff]{4,20}", text[:100_000])):
+                warn(
+                    f"{plain.name} has text that reads as {run[0]!r}. If names come out wrong, "
+                    "give encoding=, such as 'cp1251' or 'gbk'. Numbers are not affected."
+                )
             if kind in ("triter", "triter-grids") or (
                 kind is None and columns is None and triter.recognise(text)
             ):
