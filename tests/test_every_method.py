@@ -20,7 +20,6 @@ FIXED = xr.Dataset(
     }
 )
 MODEL = xgeoid.load_model("EGM2008-360", max_degree=60)
-TIDE = {"tide_system": "tide_free", "w0": 62_636_853.4, "ellipsoid": "GRS80"}
 
 
 def world():

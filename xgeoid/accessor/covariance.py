@@ -1,5 +1,6 @@
 """Estimating a covariance function, and screening stations against their neighbours."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -163,6 +164,9 @@ def covariance(
         ),
         key=lambda f: f.misfit,
     )
+    if errors is None and fit.error_scale > 1:
+        low = typical_model_errors(fit.model.low.size - 1, satellite, fit.error_scale)
+        fit = fit._replace(model=replace(fit.model, low=low))
     lengths = np.array(
         [estimation.correlation_length(data.distance, row) for row in data.directional]
     )

@@ -18,13 +18,16 @@ def tscherning_rapp(degrees: Array, offset: float = 24.0) -> Array:
     )
 
 
-def typical_model_errors(degree: int, satellite_degree: int = SATELLITE_DEGREE) -> Array:
+def typical_model_errors(
+    degree: int, satellite_degree: int = SATELLITE_DEGREE, scale: float = 1.0
+) -> Array:
     """Errors of a model without sigmas: steep while satellites rule, then white.
 
-    The level gives the 4 to 5 mGal that combined models commit to degree 2190.
+    The level gives the 4 to 5 mGal that combined models commit to degree 2190. `scale`
+    raises the white part alone, since satellites are as good over a badly surveyed region.
     """
     steep = (np.arange(degree + 1) / satellite_degree) ** 6
-    return 0.01 * steep / (1 + steep)
+    return 0.01 * steep / (1 + steep / scale)
 
 
 @dataclass(frozen=True)
