@@ -156,7 +156,7 @@ def latitude_of(dataset: xr.Dataset) -> xr.Variable:
 
 def latitude_for_gravity(dataset: xr.Dataset) -> xr.Variable:
     """Latitude for scaling by normal gravity: 45 degrees on a plane, good to 0.3 %."""
-    located = geographic_keys(dataset) or crs_of(dataset)
+    located = find(dataset, "latitude") or crs_of(dataset)
     return latitude_of(dataset) if located else xr.Variable((), 45.0)
 
 

@@ -115,8 +115,13 @@ class Fitter:
             CovarianceModel(1.0, depth, self.offset, 0 * errors).degree_variances(self.height)
         )
         design = np.column_stack([signal, self._curve(errors), np.arange(signal.size) == 0])
-        # Short distances decide a prediction, and are the best known.
+        # A prediction rests on how fast the covariance falls from the variance. So that fall
+        # is fitted, each class by its relative error, and the short distances before the long.
         weight = np.sqrt(np.minimum(data.pairs / data.pairs[0], 1) / (1 + np.arange(signal.size)))
+        falls = np.diag(np.append(1.0, -np.ones(signal.size - 1)))
+        falls[1:, 0] = 1
+        observed = falls @ data.levelled
+        weight /= np.abs(observed) + 0.05 * variance
         # Neither the model's errors nor the noise may vanish: error maps would then claim too much.
         least_scale = min(0.1, 0.05 * variance / max(design[0, 1], 1e-30))
         lower, upper = np.array([0, least_scale, 1e-3 * variance]), np.full(3, np.inf)
@@ -124,8 +129,8 @@ class Fitter:
             lower[0], upper[0] = amplitude, amplitude * (1 + 1e-9) + 1e-30
         scale = np.maximum(np.abs(design).max(axis=0), 1e-30)
         solved = lsq_linear(
-            design / scale * weight[:, None],
-            data.levelled * weight,
+            falls @ design / scale * weight[:, None],
+            observed * weight,
             (lower * scale, upper * scale),
             "bvls",
         )
