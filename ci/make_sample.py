@@ -40,7 +40,14 @@ def main():
         field = points.assign(ellipsoidal_height=("station", top)).geoid.synthesize(
             model, quantities=["geoid_height", "height_anomaly", "gravity"]
         )
-        below, gamma = field.model_geoid_height.values, field.model_gravity.values * 1e-5
+        gamma, near = field.model_gravity.values * 1e-5, field.model_geoid_height.values
+        # NGA's geoid is for the real terrain. This one's is the field continued to sea level,
+        # less the bias of continuing it through the smooth terrain.
+        continued = points.assign(ellipsoidal_height=("station", near)).geoid.synthesize(
+            model, quantities="height_anomaly"
+        )
+        bias = PLATE * (masses.surface(0, x, y) - near) ** 2 / gamma
+        below = continued.model_height_anomaly.values - bias
         # In a valley the model's field is continued into the smooth terrain's rock.
         buried = np.maximum(masses.surface(0, x, y) - top, 0)
         potential, pull = masses.field(x, y, top)

@@ -49,7 +49,7 @@ class Integration:
         )
 
     def by_stokes(self, on_nodes: bool, terrain: Dtm | None) -> dict[str, xr.Variable]:
-        """The residual geoid, and the residual anomaly at the targets."""
+        """The residual geoid, and the mean residual anomaly on each target's plumb line."""
         (longitude, latitude, residual), mesh = self._columns(), self.mesh
         values = np.full(mesh.shape, np.nan)
         if on_nodes:
@@ -75,12 +75,13 @@ class Integration:
                 self.stations, at=self.target, method=self.method, **self.kernel
             )
             geoid = lookup.read(by_cells, "residual_geoid")
-        if terrain is not None:
-            geoid = (
-                geoid + lookup.read(self.target, "height") * parts.isel(term=1) - parts.isel(term=2)
-            )
         grid = positions.require_grid(smooth, "The residual")
         anomaly = sampled(grid, lookup.read(smooth, "residual_anomaly"), self.target)
+        if terrain is not None:
+            level = lookup.read(self.target, "height")
+            geoid = geoid + level * parts.isel(term=1) - parts.isel(term=2)
+            rise = sampled(grid, gradient.variables["vertical_gradient"], self.target)
+            anomaly = anomaly - rise * level / 2
         return {"residual_geoid": geoid, "residual_anomaly": anomaly.fillna(0)}
 
     def by_collocation(self, model: xr.Dataset) -> dict[str, xr.Variable]:
