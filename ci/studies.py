@@ -161,7 +161,7 @@ def everest():
         }
     )
     dtm = xgeoid.open_grid(reference.path("dtm/everest_testDEM15s.grd"))
-    options = {"surface": "prisms", "curvature": False, "rings": [700, 6000]}
+    options = {"surface": "prisms", "curvature": False, "rings": [1000, 5000]}
     rings = (
         stations.geoid.terrain_correction(dtm, **options)
         .ring_correction.transpose("station", "ring")
@@ -174,7 +174,7 @@ def everest():
         f"{stations.geoid.terrain_correction(dtm).terrain_correction.mean().item():.1f}"
     )
     print(
-        f"The reference holds {shares.round(2)} of the rings to 0.7, 6 and 167 km, leaving "
+        f"The reference holds {shares.round(2)} of the rings to 1, 5 and 167 km, leaving "
         f"{rms(rings @ shares - table[:, 5]):.1f} mGal rms"
     )
 

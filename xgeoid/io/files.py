@@ -12,7 +12,6 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
@@ -86,7 +85,10 @@ def unpacked(path: PathLike) -> Iterator[Path]:
 
 def _unmarked(content: bytes) -> str:
     """Text that is not all UTF-8, by Windows' superset of Latin-1."""
-    western = partial(codecs.decode, encoding="cp1252", errors="replace")
+
+    def western(part: bytes) -> str:
+        return part.decode("cp1252", errors="replace")
+
     text, stray = content.decode("utf-8", "surrogateescape"), re.compile("[\udc80-\udcff]")
     strays = len(stray.findall(text))
     if len(text) - len(text.encode("ascii", "ignore")) > 2 * strays:  # UTF-8, with pasted bytes
