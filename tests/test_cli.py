@@ -128,3 +128,14 @@ def test_bushveld_from_the_raw_files_to_a_grid_that_proj_applies(run, reference,
     )
     assert abs(np.mean(official - ours) - 0.18) < 0.05
     assert np.std(official - ours) < 0.1
+
+
+def test_a_quasigeoid_file_gives_normal_heights_and_takes_no_conventions(run):
+    grid = xgeoid.make_grid((9, 11, 46, 47), 1)
+    grid.assign(height_anomaly=50 + 0 * grid.latitude + 0 * grid.longitude).geoid.write("zeta.isg")
+    Path("gnss.csv").write_text("lon,lat,ellipsoidal_height\n10,46.5,1000\n")
+    run("convert gnss.csv --geoid zeta.isg -o out.csv")
+    assert_allclose(xgeoid.open_stations("out.csv").normal_height, 950)
+    assert "against height_anomaly" in run("validate zeta.isg marks.csv").out
+    assert "no effect" in run("convert gnss.csv --geoid zeta.isg --w0 IHRS -o other.csv", 1).err
+    assert "height=ft" in run("reduce marks.csv --units ft -o other.csv", 1).err

@@ -105,10 +105,12 @@ def _brazil(region, factor):
             )
         return points
 
-    gravity = observed(scattered(35_000 * factor, region, 1), gravity_anomaly=3.0)
+    gravity = observed(scattered(int(35_000 * factor), region, 1), gravity_anomaly=3.0)
     others = (
-        observed(scattered(380 * factor, region, 2), height_anomaly=0.3),
-        observed(scattered(315 * factor, region, 3), deflection_north=0.5, deflection_east=0.5),
+        observed(scattered(int(380 * factor), region, 2), height_anomaly=0.3),
+        observed(
+            scattered(int(315 * factor), region, 3), deflection_north=0.5, deflection_east=0.5
+        ),
     )
     truth = observed(xgeoid.make_grid(region, 0.5), **dict.fromkeys(names, 0.0))
     wanted = [f"residual_{name}" for name in names.values()]

@@ -68,8 +68,8 @@ def solve():
 
 
 def collocation():
-    usual, tenfold = _brazil((-68, -38, -28, 0), 1)[0], _brazil((-120, -21, -42, 43), 10)[0]
-    return f"36,000 observations: {usual:.0f} s; ten times the area: {tenfold:.0f} s"
+    usual, tenfold = _brazil((-60, -45, -21, -7), 0.25)[0], _brazil((-78, -30, -37, 8), 2.5)[0]
+    return f"9,000 observations: {usual:.0f} s; ten times the area: {tenfold:.0f} s"
 
 
 CASES = [points, grid, stokes, terrain, solve, collocation]

@@ -5,7 +5,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.special import assoc_legendre_p_all
+from scipy.special import factorial, lpmv
 
 import xgeoid
 from tests.helpers import points
@@ -77,11 +77,10 @@ def test_potential_matches_scipys_legendre_functions(model):
         (prime * (1 - 0.0066943800229) + height) * sine,
     )
     radius, n = np.hypot(axial, polar), np.arange(61)
-    legendre = (
-        assoc_legendre_p_all(60, 60, polar / radius, norm=True)[0, :, :61]
-        * (-1.0) ** n
-        * np.sqrt(2.0 * (1 + (n > 0)))
-    )
+    degree = n[:, None]
+    ratio = factorial(degree - n) / factorial(degree + n)  # zero above the diagonal
+    legendre = (-1.0) ** n * np.nan_to_num(lpmv(n, degree, polar / radius))
+    legendre *= np.sqrt((1 + (n > 0)) * (2 * degree + 1) * ratio)
     waves = small.cosine.values * np.cos(n * np.radians(longitude)) + small.sine.values * np.sin(
         n * np.radians(longitude)
     )

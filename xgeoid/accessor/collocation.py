@@ -11,6 +11,7 @@ import xarray as xr
 
 from xgeoid.accessor import covariance as covariances
 from xgeoid.accessor.inputs import on_all, target_of
+from xgeoid.accessor.integrals import with_sources, without_sources
 from xgeoid.accessor.observations import observed_geoid
 from xgeoid.conventions import lazy, lookup, positions, provenance
 from xgeoid.core import parallel, sphere
@@ -282,6 +283,10 @@ def collocate(
         **labels,
         method="collocation",
     )
+    result = without_sources(result)
+    first = lookup.attributes(dataset, "residual_anomaly")
+    if first.get("terrain_part") == "left in" and "residual_geoid" in names:
+        result = with_sources(result, dataset)
     if found:
         estimated = {
             "parameter_value": ([*further, "parameter"], estimates),

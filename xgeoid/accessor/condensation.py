@@ -82,7 +82,7 @@ def _made_up_for(dataset: xr.Dataset, footing: Footing, labels: dict[Any, Any]) 
     sources = integrals.sources_of(dataset)
     if sources is None:
         warn(
-            "The terrain is counted twice in part, by centimetres in mountains. Pass the dtm to "
+            "The terrain is counted twice in part, by decimetres in mountains. Pass the dtm to "
             "remove too."
         )
         return 0.0
@@ -92,6 +92,8 @@ def _made_up_for(dataset: xr.Dataset, footing: Footing, labels: dict[Any, Any]) 
     options = _kernel(labels) | {
         key: labels[key] for key in ("method", "reach", "spacing") if key in labels
     }
+    if options.get("method") == "collocation":  # near enough to the integral, for a correction
+        options["method"] = "auto"
     known = {key: labels[key] for key in ("max_degree", "satellite_degree")}
     with quiet():  # the first integral has said it
         geoids = integrals.stokes(

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xgeoid.accessor.reductions import normal_at
@@ -117,7 +118,9 @@ def to_normal_field(
     height = lookup.read_optional(dataset, *lookup.HEIGHTS)
     height = xr.Variable((), 0.0) if height is None else height.fillna(0)
     for name in filter(lambda name: lookup.first_of(dataset, name), _ANOMALIES):
-        own = lookup.attributes(dataset, name).get("ellipsoid", source)
+        own = lookup.attributes(dataset, name).get(
+            "ellipsoid", source or dataset.attrs.get("ellipsoid")
+        )
         if own is None or (
             source is not None and ellipsoids.get_ellipsoid(own) != ellipsoids.get_ellipsoid(source)
         ):
@@ -149,12 +152,13 @@ def to_gravity_datum(dataset: xr.Dataset, *, source: str | float) -> xr.Dataset:
     """
     shift = (
         float(source)
-        if isinstance(source, int | float)
+        if isinstance(source, int | float | np.number)
         else _GRAVITY_DATUMS[choose("source", source, _GRAVITY_DATUMS)]
     )
     lookup.require(dataset, "gravity", *_ANOMALIES)
     result = dataset
-    for name in filter(lambda name: lookup.first_of(dataset, name), ("gravity", *_ANOMALIES)):
+    names = ("gravity", *_ANOMALIES, "residual_anomaly", "residual_disturbance")
+    for name in filter(lambda name: lookup.first_of(dataset, name), names):
         if shift and lookup.attributes(dataset, name).get("gravity_datum") == "IGSN71":
             raise InputError(f"{name} is on IGSN71 already, and would be shifted twice.")
         result = provenance.replace(

@@ -250,6 +250,8 @@ def block_mean(
     (2.0, 1.0)
     """
     step = positive("spacing", spacing, "degrees")
+    if step > 180:
+        raise InputError(f"spacing={spacing!r} is wider than the globe. It is in degrees.")
     longitude, latitude = positions.spread(positions.geographic(dataset))
     sizes, x, y = positions.sizes_of(latitude), longitude.values.ravel(), latitude.values.ravel()
     if region is None:

@@ -200,8 +200,15 @@ def convert_height(
     kind = to if to in _SURFACES else None if kind is None else choose("kind", kind, _SURFACES)
     upward = to == "ellipsoidal"
     source = lookup.require(dataset, *(lookup.HEIGHTS if upward else ["ellipsoidal_height"]))
-    if upward and kind is None and source != "height":
-        kind = "orthometric" if source == "orthometric_height" else "normal"
+    if upward and kind and lookup.first_of(dataset, f"{kind}_height"):
+        source = f"{kind}_height"
+    if upward and source != "height":
+        named = "orthometric" if source == "orthometric_height" else "normal"
+        if kind not in (None, named):
+            raise InputError(
+                f"kind={kind!r} contradicts {source}. Leave kind= out, or rename the heights."
+            )
+        kind = named
     height = lookup.read(dataset, source)
 
     is_model = isinstance(surface, str | Path) or (
@@ -253,9 +260,13 @@ def _from_grid(
     hybrid = ["hybrid_height"] * (
         lookup.attributes(grid, "hybrid_height").get("surface", surfaces[0]) in surfaces
     )
+    if "height" in grid and (stated := grid["height"].attrs.get("surface")):
+        grid = grid.drop_vars(stated, errors="ignore").rename(height=stated)
     key = lookup.first_of(grid, *hybrid, *surfaces, *(f"model_{name}" for name in surfaces))
     if key is None:
-        if other := lookup.first_of(grid, *_SURFACES.values()):
+        if other := lookup.first_of(
+            grid, *(p + s for s in lookup.SURFACES for p in ("", "model_"))
+        ):
             raise InputError(
                 f"{kind} heights need {surfaces[0]}, but the grid has {other}. Rename it if that "
                 "is what it holds."

@@ -132,7 +132,8 @@ def fields_of(dataset: xr.Dataset, names: Any = None) -> dict[str, xr.Variable]:
     fields = {}
     for key in [names] if isinstance(names, str) else names:
         variable = lookup.with_choices(dataset, {"variables": key}).variables[key]
-        attrs = {k: v for k, v in variable.attrs.items() if k not in _OF_THE_SOURCE}
+        attrs = {k: dataset.attrs[k] for k in ("ellipsoid", "tide_system") if k in dataset.attrs}
+        attrs |= {k: v for k, v in variable.attrs.items() if k not in _OF_THE_SOURCE}
         if key in roles:
             variable, attrs = (
                 lookup.convert(variable, roles[key], key),

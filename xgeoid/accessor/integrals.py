@@ -125,11 +125,11 @@ def _integrate(
     result = provenance.onto(target, dataset, dict(zip(outputs, results, strict=False)), **labels)
     result = provenance.add(without_sources(result), {"data_coverage": results[-1]})
     if labels.get("terrain_part") == "left in" and outputs == ("residual_geoid",):
-        result = _with_sources(result, dataset)
+        result = with_sources(result, dataset)
     return result
 
 
-def _with_sources(result: xr.Dataset, dataset: xr.Dataset) -> xr.Dataset:
+def with_sources(result: xr.Dataset, dataset: xr.Dataset) -> xr.Dataset:
     """Hand on what was integrated, which `restore` needs to count Helmert's terrain once."""
     spatial = spatial_dims(dataset)
     columns = dict(zip(("longitude", "latitude"), positions.geographic(dataset), strict=True))
@@ -143,14 +143,14 @@ def _with_sources(result: xr.Dataset, dataset: xr.Dataset) -> xr.Dataset:
 
 
 def sources_of(dataset: xr.Dataset) -> xr.Dataset | None:
-    """The data that `_with_sources` handed on."""
+    """The data that `with_sources` handed on."""
     names = {key: str(key).removeprefix(f"{_SOURCE}data_") for key in dataset.data_vars}
     columns = {name: dataset.variables[key] for key, name in names.items() if name != key}
     return xr.Dataset(columns) if columns else None
 
 
 def without_sources(dataset: xr.Dataset) -> xr.Dataset:
-    """The dataset without what `_with_sources` added."""
+    """The dataset without what `with_sources` added."""
     return dataset.drop_vars(
         [key for key in dataset.data_vars if str(key).startswith(f"{_SOURCE}data_")]
     )

@@ -79,7 +79,7 @@ def level_of(
                 "w0": round(implied, 3),
                 "zero_degree": "model",
             }
-    elif not (isinstance(w0, int | float) and abs(w0 - IHRS_POTENTIAL) < 5000):
+    elif not (isinstance(w0, int | float | np.number) and abs(w0 - IHRS_POTENTIAL) < 5000):
         raise InputError(
             f"w0={w0!r} is no potential of the geoid. Give one near {IHRS_POTENTIAL} m2/s2."
         )
@@ -181,7 +181,7 @@ def synthesize(
     reference: Any = None,
     smoothing: float | None = None,
     method: str = "auto",
-    chunks: Mapping[Hashable, Any] | None = None,
+    chunks: Mapping[Hashable, Any] | int | None = None,
 ) -> xr.Dataset:
     """Add quantities of a global model, each as ``model_`` plus its name.
 
@@ -215,7 +215,7 @@ def synthesize(
         Distance in metres at which a Gaussian mean falls to half its weight.
     method : {"auto", "direct"}
         "auto" interpolates many points from a lattice, to 1e-7 of the shortest waves.
-    chunks : dict, optional
+    chunks : dict or int, optional
         Make the result lazy with these chunks, on a grid that has no variables to chunk.
 
     Examples
@@ -225,7 +225,7 @@ def synthesize(
     >>> result.model_geoid_height.attrs["tide_system"], result.model_gravity.attrs["units"]
     ('tide_free', 'mGal')
     """
-    names = [quantities] if isinstance(quantities, str) else list(quantities)
+    names = [quantities] if isinstance(quantities, str | None) else list(quantities)
     names = [choose("quantities", str(name).removeprefix("model_"), QUANTITIES) for name in names]
     if not names:
         raise InputError(f"quantities is empty. Choose from {', '.join(QUANTITIES)}.")
@@ -276,6 +276,8 @@ def synthesize(
     height, above = (
         (xr.Variable((), 0.0), "ellipsoid") if set(names) <= AT_SEA_LEVEL else _placement(dataset)
     )
+    if isinstance(chunks, int):
+        chunks = dict.fromkeys(dataset.dims, chunks)
     pieces = lazy.chunks_of(dataset) | dict(chunks or {})
     longitude, latitude, height = (
         lazy.chunked(v, pieces) for v in (*positions.geographic(dataset), height)

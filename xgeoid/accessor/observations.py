@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from xgeoid.accessor.dtm import Dtm, Materials
+from xgeoid.accessor.inputs import density_label
 from xgeoid.accessor.models import modelled
 from xgeoid.accessor.reductions import normal_at
 from xgeoid.accessor.residual_terrain import model_terrain, terrain_degree
@@ -161,7 +162,11 @@ def terrain_of(
     """The DTM with the densities that a chain has used so far."""
     if dtm is None or isinstance(dtm, Dtm):
         return dtm
-    density = labels.get("density", ROCK_DENSITY) if density is None else density
+    if density is None:
+        density = labels.get("density", ROCK_DENSITY)
+    elif not isinstance(density, str):
+        given = {"density": density_label(density)}
+        provenance.same_convention("density", labels, given, "The reduction and density=")
     if isinstance(density, str) and density == "variable":
         raise InputError(
             "The terrain was reduced with a density grid. Pass the same one as density=."

@@ -92,7 +92,8 @@ def _less_normal(
         correction = lazy.apply(reductions.atmospheric_correction, height)
         dataset = provenance.add(dataset, {"atmospheric_correction": correction})
         anomaly, labels["atmosphere"] = anomaly + correction, "corrected"
-    kind = "height" if name == "free_air_anomaly" else "ellipsoidal_height"
+    measured = name == "gravity_disturbance" and lookup.first_of(dataset, "ellipsoidal_height")
+    kind = "ellipsoidal_height" if measured else "height"
     dataset = provenance.add(
         dataset.drop_vars(f"{name}_error", errors="ignore"),
         _propagated(dataset, name, 0.3086, kind),
@@ -165,6 +166,9 @@ def disturbance(
     surface = lookup.first_of(dataset, "geoid_height", "model_geoid_height")
     if surface and not lookup.first_of(dataset, "ellipsoidal_height"):
         height = height_of(dataset) + lookup.read(dataset, surface)
+        if own := provenance.stated(dataset, surface, "ellipsoid"):
+            pair = map(ellipsoids.get_ellipsoid, (own, ellipsoid))
+            height = height + lazy.apply(ellipsoids.height_shift, latitude_of(dataset), *pair)
     else:
         remedy = "Height above sea level will not do: turn it into one with .geoid.convert_height."
         height = lookup.read(dataset, "ellipsoidal_height", remedy=remedy)
@@ -287,7 +291,7 @@ def prey(dataset: xr.Dataset, *, density: Any = ROCK_DENSITY, to_height: float =
     >>> round(station.geoid.prey().mean_gravity.item(), 1)
     980042.3
     """
-    if not isinstance(to_height, int | float):
+    if not isinstance(to_height, int | float | np.number):
         raise InputError(f"to_height={to_height!r} must be a number of metres.")
     gravity, height = lookup.read(dataset, "gravity"), height_of(dataset)
     gradient = lazy.apply(

@@ -23,6 +23,12 @@ from xgeoid.conventions import lookup, provenance
 from xgeoid.core.errors import InputError
 from xgeoid.io.models import Model, load_model
 
+_WITHOUT_MASSES = (
+    "bouguer_anomaly",
+    "complete_bouguer_anomaly",
+    "isostatic_anomaly",
+    "rudzki_anomaly",
+)
 _OF_THE_CORRECTION = ("density", "water_density", "terrain_radius", "curvature")
 
 
@@ -96,7 +102,7 @@ def remove(
 
     result = dataset
     for name, source in sources.items():
-        own = provenance.inherited(dataset, source)
+        own = provenance.resting_on(dataset, source)
         observed, error = _observed(dataset, source, footing, common, atmosphere)
         key = "model_gravity_anomaly" if name == "residual_anomaly" else f"model_{source}"
         value = footing.anomaly(own) if name == "residual_anomaly" else lookup.read(field, key)
@@ -128,6 +134,11 @@ def _sources(
     if with_terrain:
         sources["residual_anomaly"] = lookup.first_of(dataset, "free_air_anomaly")
     if anomaly is not None:
+        if any(anomaly == lookup.find(dataset, name) for name in _WITHOUT_MASSES):
+            raise InputError(
+                f"{anomaly!r} lacks masses that the model holds, so the geoid would be metres off. "
+                "Use the free-air or Helmert anomaly; .geoid.residual_terrain smooths the first."
+            )
         kind = (
             "helmert_anomaly"
             if anomaly == lookup.find(dataset, "helmert_anomaly")
@@ -168,7 +179,7 @@ def _observed(
         return in_conventions(
             dataset, benchmarks.stating, benchmarks.values, "geoid", common
         ), error
-    labels = provenance.inherited(dataset, source)
+    labels = provenance.resting_on(dataset, source)
     values = in_conventions(dataset, source, lookup.read(dataset, source), "gravity", common)
     if (
         source == "gravity_disturbance"

@@ -19,7 +19,7 @@ from xgeoid.accessor.terrain import surface_height
 from xgeoid.conventions import lazy, lookup, positions, provenance
 from xgeoid.core import ellipsoids, heights, reductions
 from xgeoid.core.constants import HAYFORD_RADIUS, MGAL, PLATE, ROCK_DENSITY, Array
-from xgeoid.core.errors import InputError, choose
+from xgeoid.core.errors import InputError, choose, warn
 from xgeoid.core.terrain.engine import Settings, Terrain
 from xgeoid.core.terrain.triangles import BED, DENSITY
 from xgeoid.io.models import Model, load_model
@@ -68,7 +68,7 @@ def _by_continuation(
         )
         if lookup.first_of(dataset, "free_air_anomaly", "gravity"):
             dataset = with_free_air(dataset)
-            labels = provenance.inherited(dataset, "free_air_anomaly")
+            labels = provenance.resting_on(dataset, "free_air_anomaly")
             observed = lookup.read(dataset, "free_air_anomaly") + in_air(
                 labels, footing.height, None
             )
@@ -111,6 +111,8 @@ def _gradient(dataset: xr.Dataset, model: Model | None, bouguer: xr.Variable | N
     if model is not None:
         return modelled(dataset, model, "vertical_gradient")
     anomaly = str(lookup.find(dataset, "free_air_anomaly"))
+    if dataset[anomaly].size < 10:
+        warn("So few anomalies give no gradient. Pass model=, or add a vertical_gradient.")
     return integrals.vertical_gradient(dataset, anomaly=anomaly).variables["vertical_gradient"]
 
 

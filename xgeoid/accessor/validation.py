@@ -10,16 +10,17 @@ from xgeoid.accessor.cells import as_stations, vectors_of
 from xgeoid.accessor.inputs import on_all, sampled, spatial_dims
 from xgeoid.accessor.observations import in_conventions, observed_geoid
 from xgeoid.conventions import lazy, lookup, positions, provenance
+from xgeoid.conventions.lookup import SURFACES
 from xgeoid.core import sphere, validation
 from xgeoid.core.constants import Array
 from xgeoid.core.errors import InputError, choose, warn
 from xgeoid.core.gridding.kriging import Kriging
 
-SURFACES = ("geoid_height", "height_anomaly")
-
 
 def surface_name(dataset: xr.Dataset, surface: str) -> str | None:
-    """The variable of a surface: a solution's own, else a global model's."""
+    """The variable of a surface: a solution's own, a global model's, or a file's unnamed one."""
+    if "height" in dataset and dataset["height"].attrs.get("surface") == surface:
+        return "height"
     return lookup.first_of(dataset, surface, f"model_{surface}")
 
 

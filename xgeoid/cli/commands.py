@@ -12,6 +12,7 @@ import xarray as xr
 
 from xgeoid import datasets, report
 from xgeoid.accessor.solution import reduction_for
+from xgeoid.accessor.validation import surface_name
 from xgeoid.conventions import lookup, positions
 from xgeoid.core import sphere
 from xgeoid.core.errors import InputError, XGeoidError, choose, optional
@@ -59,6 +60,15 @@ def _claim(options: Namespace, *paths: str | None) -> None:
         if not path.resolve().parent.is_dir():
             raise InputError(f"There is no folder {path.parent}. Make it first.")
         taken.add(path.resolve())
+
+
+def _unused(options: Namespace, beside: str, **defaults: Any) -> None:
+    """Refuse options that would have no effect."""
+    for name, default in defaults.items():
+        if getattr(options, name) != default:
+            raise InputError(
+                f"--{name.replace('_', '-')} has no effect with {beside}. Leave it out."
+            )
 
 
 def _data(options: Namespace, grid_name: str = "") -> xr.Dataset:
@@ -130,6 +140,8 @@ def reduce(options: Namespace) -> None:
     data, dtm = _data(options), _dtm(options)
     if lookup.first_of(data, "gravity"):
         data = data.geoid.free_air(**_pick(options, "ellipsoid", "atmosphere"))
+    else:
+        _unused(options, "a file without gravity", ellipsoid="GRS80", atmosphere=False)
     if dtm:
         data = data.geoid.terrain_correction(
             dtm, **_pick(options, "radius", "density")
@@ -169,12 +181,8 @@ def convert(options: Namespace) -> None:
         )
     data = _data(options, "height" if options.to == "ellipsoidal" else "ellipsoidal_height")
     if options.geoid:
-        surface, conventions = (
-            open_grid(
-                options.geoid, "height_anomaly" if options.kind == "normal" else "geoid_height"
-            ),
-            {},
-        )
+        _unused(options, "--geoid", ellipsoid="GRS80", tide_system=None, w0="model")
+        surface, conventions = open_grid(options.geoid), {}
     else:
         surface, conventions = _model(options), _pick(options, "ellipsoid", "tide_system", "w0")
     result = data.geoid.convert_height(surface, **_pick(options, "to", "kind"), **conventions)
@@ -182,9 +190,10 @@ def convert(options: Namespace) -> None:
 
 
 def validate(options: Namespace) -> None:
-    checked = open_grid(options.geoid, options.surface or "geoid_height").geoid.validate(
-        _data(options), surface=options.surface
-    )
+    grid = open_grid(options.geoid)
+    if "height" in grid and not any(surface_name(grid, name) for name in lookup.SURFACES):
+        grid["height"].attrs["surface"] = options.surface or "geoid_height"  # the file does not say
+    checked = grid.geoid.validate(_data(options), surface=options.surface)
     _print_misfits(checked)
     if "best_surface" in checked.attrs:
         print(f"The heights fit {checked.attrs['best_surface']} better.")

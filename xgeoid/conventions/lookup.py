@@ -17,6 +17,7 @@ from xgeoid.core.errors import InputError, warn
 # A choice made by keyword is kept in the attributes, so that a whole chain honours it.
 CHOICE = "variable_for_"
 HEIGHTS = ("height", "orthometric_height", "normal_height", "normal_orthometric_height")
+SURFACES = ("geoid_height", "height_anomaly")
 _MARKERS = (-32768, -32767, 32767, 9999, -9999, 99999, -99999, 999999, -999999, 9999999)
 _UNBOUNDED = re.compile("^[xy]$|potential|geocentric")  # 9999 is an ordinary value of these
 _HINTS = {

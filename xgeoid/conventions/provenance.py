@@ -32,6 +32,13 @@ INHERITED = (
     "curvature",
     "terrain_part",
 )
+# Later steps would prefer these to the new values that they were not made from.
+_OUTDATED_BY = {
+    "free_air_anomaly": "helmert_anomaly",
+    "terrain_correction": "helmert_anomaly",
+    "geoid_height": "hybrid_height",
+    "height_anomaly": "hybrid_height",
+}
 
 
 def inherited(dataset: xr.Dataset, name: str) -> dict[str, Any]:
@@ -66,7 +73,9 @@ def add(dataset: xr.Dataset, variables: Mapping[str, xr.Variable], **labels: Any
     for name, variable in variables.items():
         own = [dimension for dimension in order if dimension in variable.dims]
         results[name] = label(variable.transpose(..., *own), name, **labels)
-    result = dataset.assign(results)
+    outdated = [_OUTDATED_BY[name] for name in _OUTDATED_BY.keys() & results if name in dataset]
+    outdated += [f"{name}_error" for name in outdated]
+    result = dataset.drop_vars(outdated, errors="ignore").assign(results)
     # A new variable outranks whichever was chosen for its quantity before.
     result.attrs = {
         k: v for k, v in dataset.attrs.items() if k not in {CHOICE + n for n in results}
@@ -91,7 +100,8 @@ def onto(
     at: xr.Dataset, source: xr.Dataset, variables: Mapping[str, xr.Variable], **labels: Any
 ) -> xr.Dataset:
     """Results that lie on `at`, with the history and the further coordinates of `source`."""
-    if at is source:
+    own, at = at is source, at.drop_vars([f"{name}_error" for name in variables], errors="ignore")
+    if own:
         return add(at, variables, **labels)
     further = {key for v in variables.values() for key in v.dims} - set(at.dims)
     coordinates = {
@@ -123,6 +133,11 @@ def stated_conventions(dataset: xr.Dataset, name: str) -> dict[str, Any]:
         "tide_system": stated_tide_system(dataset, name),
     }
     return {key: value for key, value in both.items() if value is not None}
+
+
+def resting_on(dataset: xr.Dataset, name: str) -> dict[str, Any]:
+    """The conventions of an input: its own, and those that the dataset states for all."""
+    return stated_conventions(dataset, name) | inherited(dataset, name)
 
 
 def stated_tide_system(dataset: xr.Dataset, name: str) -> str | None:

@@ -164,6 +164,8 @@ def _as_dataset(raster: Raster, name: str, crs: Any, path: Path) -> xr.Dataset:
         for key, axis in zip(dims, (raster.y, raster.x), strict=True)
     }
     dataset = xr.Dataset({name: (dims, raster.values, raster.attrs)}, coordinates)
+    if name in lookup.SURFACES:
+        _check_surface(dataset[name].attrs.pop("surface", name), name, path)
     dataset = dataset.isel(
         {key: slice(None, None, -1) for key in dims if dataset[key][0] > dataset[key][-1]}
     )
@@ -229,7 +231,16 @@ def _from_netcdf(dataset: xr.Dataset, name: str, variable: str | None, path: Pat
         raise InputError(
             f"{path.name} has the variables {fields}. Say which is {name!r}, with variable=."
         )
+    _check_surface(str(key).removeprefix("model_"), name, path)
     return dataset if key == name else dataset.drop_vars(name, errors="ignore").rename({key: name})
+
+
+def _check_surface(stated: str, name: str, path: Path) -> None:
+    if {stated, name} == set(lookup.SURFACES):
+        warn(
+            f"{path.name} says that it holds {stated}, but is opened as {name}. The two differ by "
+            f"decimetres in mountains. Open it as {stated!r} unless the file is wrong."
+        )
 
 
 def _cleaned(dataset: xr.Dataset, name: str, units: str | None) -> xr.Dataset:

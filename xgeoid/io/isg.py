@@ -12,6 +12,8 @@ from xgeoid.core.errors import InputError
 from xgeoid.io import numbers
 from xgeoid.io.rasters import Raster, check_shape, from_points, tokens
 
+_SURFACES = {"geoid": "geoid_height", "quasigeoid": "height_anomaly"}
+
 
 def recognise(text: str) -> bool:
     return (
@@ -86,6 +88,7 @@ def read(text: str, source: str) -> Raster:
         "units": keys.get("data units", keys.get("units", "m")),
         "ellipsoid": keys.get("ref ellipsoid", keys.get("reference")),
         "tide_system": keys.get("tide system", "").replace("-", "_"),
+        "surface": _SURFACES.get(keys.get("data type", "").lower().replace("-", "")),
     }
     crs = None if geographic or "epsg code" not in keys else f"EPSG:{keys['epsg code']}"
     return Raster(

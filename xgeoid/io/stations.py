@@ -67,6 +67,11 @@ def open_stations(
     """
     kind = None if format is None else choose("format", format, FORMATS)
     markers = (missing,) if isinstance(missing, str | int | float) else tuple(missing)
+    if not isinstance(units or {}, Mapping):
+        raise InputError(
+            f"units={units!r} does not say of what. Give units={{'height': 'ft'}}, or "
+            "--units height=ft."
+        )
     options = Options(
         columns, units or {}, decimal and choose("decimal", decimal, (".", ",")), markers
     )

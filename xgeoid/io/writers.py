@@ -118,6 +118,8 @@ def _raster(dataset: xr.Dataset, variable: str | None, extension: str) -> Raster
         "quantity": name.removeprefix("model_"),
         "is_surface": name in _SURFACES,
     }
+    if attrs["quantity"] in lookup.SURFACES:
+        attrs["surface"] = attrs["quantity"]
     values = values.squeeze([key for key, size in values.sizes.items() if size == 1])
     if set(values.dims) != set(grid.dims):
         raise InputError(

@@ -184,6 +184,8 @@ def solve(
     True
     """
     model, method = load_model(model, max_degree=max_degree), choose("method", method, METHODS)
+    if method == "collocation" and (kernel != "wong-gore" or degree is not None or cap):
+        warn("Collocation has no kernel, so kernel=, degree= and cap= have no effect.")
     dataset, target = dataset.compute(), target_of(dataset, at).compute()
     conventions = {
         "ellipsoid": ellipsoid,

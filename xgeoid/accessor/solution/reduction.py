@@ -8,7 +8,7 @@ import xarray as xr
 
 from xgeoid.accessor.covariance import screen
 from xgeoid.accessor.dtm import Dtm, Materials
-from xgeoid.accessor.inputs import on_all, spatial_dims
+from xgeoid.accessor.inputs import density_label, on_all, spatial_dims
 from xgeoid.accessor.observations import at_terrain
 from xgeoid.accessor.reductions import free_air, helmert, land_terrain_correction
 from xgeoid.accessor.removal import remove
@@ -47,6 +47,12 @@ class Reduction:
         data, terrain = self._anomalies(dataset), self.terrain
         if terrain is None:
             return remove(data, self.model, **self.conventions)
+        provenance.same_convention(
+            "density",
+            lookup.attributes(data, "terrain_correction"),
+            {"density": density_label(self.materials["density"])},
+            "The data's terrain_correction and solve",
+        )
         if self.scheme == "helmert":
             if "terrain_correction" not in data:
                 data = self._corrected(data, {})
@@ -69,9 +75,7 @@ class Reduction:
         corrections = "terrain_correction", "bathymetric_correction"
         for name in (source, f"{source}_error", "height_error", *corrections):
             if lookup.first_of(dataset, name):
-                labels = provenance.stated_conventions(dataset, name) | provenance.inherited(
-                    dataset, name
-                )
+                labels = provenance.resting_on(dataset, name)
                 data = provenance.add(data, {name: lookup.read(dataset, name)}, **labels)
         if source == "free_air_anomaly":
             return data

@@ -4,6 +4,7 @@ import numpy as np
 
 from xgeoid.core import sphere
 from xgeoid.core.constants import METRES_PER_DEGREE, Array, check_limit
+from xgeoid.core.errors import InputError
 from xgeoid.core.gridding import regions
 from xgeoid.core.gridding.kriging import Kriging
 from xgeoid.core.gridding.regular import Mesh
@@ -40,6 +41,8 @@ def mesh_around(longitude: Array, latitude: Array, spacing: float | None = None)
     parallel = max(np.cos(np.radians((south + north) / 2)), 0.05)
     extent = max((east - west) * parallel, north - south, 1e-3)
     margin = min(regions.default_reach(points) / METRES_PER_DEGREE, extent / 2)
+    if spacing and spacing > extent:
+        raise InputError(f"spacing={spacing:g} is wider than the data. It is in degrees.")
     along = spacing or max(regions.typical_spacing(points) / 3 / METRES_PER_DEGREE, extent / 500)
     across = spacing or along / parallel
     check_limit("grid nodes", (2 * extent) ** 2 / along / across, "The grid", "Widen spacing=.")

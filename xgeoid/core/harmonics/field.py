@@ -196,7 +196,9 @@ class _Sites:
         if self.field.correction is None:
             return np.zeros(())
         cosine, sine = self.field.correction
-        weights = self.field.weights[: cosine.shape[1]]
+        weights = self.field.weights[: cosine.shape[1]].copy()
+        # Its own mean and tilt are no part of the potential's degrees 0 and 1.
+        weights[:2] = np.maximum(weights[:2], weights[2:3].sum())
         return self._sum(Series(cosine, sine, cosine[0], weights, None, self.field.ellipsoid))
 
     @cached_property

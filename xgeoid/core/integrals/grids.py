@@ -107,7 +107,10 @@ def _weights(mesh: Mesh, table: Table, kind: int, row: int, reach: int) -> tuple
         across = max(across * np.cos(latitudes[own]), along / 50)
         sideways, upward = _inner_zone(across, along)
         if kind != NORTH:
-            half[own, 1] += -sideways / across if kind == EAST else sideways / (2 * across**2)
+            neighbour = -sideways / across if kind == EAST else sideways / (2 * across**2)
+            half[own, 1] += neighbour
+            if mesh.periodic:  # the farthest column east is the neighbour to the west
+                half[own, -1] += -neighbour if kind == EAST else neighbour
         for step in (-1, 1):
             if kind != EAST and 0 <= own + step < latitudes.size:
                 half[own + step, 0] += (
