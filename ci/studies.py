@@ -1,22 +1,17 @@
 """The comparisons on real data that the manual quotes: python ci/studies.py [name ...]
 
-The names are auvergne, bushveld, parana and everest. Needs the reference data. "bushveld" also
-redraws the manual's pictures of that survey.
+The names are auvergne, bushveld, parana and everest. Needs the reference data.
 """
 
 import sys
 import warnings
 from itertools import combinations
-from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import reference
 import xarray as xr
 
 import xgeoid
-
-PICTURES = Path(__file__).parents[1] / "docs" / "pictures"
 
 
 def rms(values):
@@ -86,22 +81,6 @@ def bushveld():
             f"{first} less {second}: "
             f"{100 * rms(parts[first].residual_geoid - parts[second].residual_geoid):.2g} cm rms"
         )
-    figure, axes = plt.subplots(2, 2, figsize=(11, 5), layout="compressed")
-    parts["voronoi"].geoid.plot("residual_geoid", ax=axes[0, 0]).set_title("Voronoi")
-    for ax, (first, second) in zip(
-        axes.flat[1:],
-        (("voronoi", "delaunay"), ("voronoi", "fft"), ("delaunay", "fft")),
-        strict=True,
-    ):
-        gap = (
-            (parts[first].residual_geoid - parts[second].residual_geoid)
-            .drop_attrs(deep=False)
-            .assign_attrs(units="m")
-        )
-        grid.assign(difference=gap).geoid.plot(
-            "difference", ax=ax, cmap="RdBu_r", vmin=-0.05, vmax=0.05
-        ).set_title(f"{first} less {second}")
-    figure.savefig(PICTURES / "bushveld_methods.png", dpi=75)
 
     residuals, withheld = (
         stations.geoid.remove(model),

@@ -1,5 +1,6 @@
 """The manual: sphinx-build -W docs docs/_build. The tutorial needs EGM2008 and the Bushveld."""
 
+import os
 from pathlib import Path
 
 import xgeoid
@@ -21,6 +22,7 @@ nb_execution_timeout = 300
 nb_execution_raise_on_error = True
 nb_merge_streams = True
 nb_output_stderr = "remove"
+os.environ.pop("MPLBACKEND", None)  # any but the kernel's own would lose the pictures
 
 
 def _table_of_variables():

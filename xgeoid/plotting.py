@@ -36,9 +36,10 @@ def _text(text: Any) -> str:
 
 
 def _label(name: Any, attrs: dict[Any, Any]) -> str:
-    return _text(attrs.get("long_name", name)) + (
-        f" ({_text(attrs['units'])})" if "units" in attrs else ""
-    )
+    words = str(attrs.get("long_name", name))
+    if len(words) > 32:  # it would run past the colour bar
+        words = str(name).replace("_", " ")
+    return _text(words) + (f" ({_text(attrs['units'])})" if "units" in attrs else "")
 
 
 def _covariance(dataset: xr.Dataset, ax: Any) -> None:

@@ -92,10 +92,11 @@ def test_old_results_do_not_outlive_their_sources(sample, model):
 def test_helmerts_terrain_is_counted_once_through_collocation(sample, model):
     stations, dtm, truth = sample
     reduced = stations.geoid.terrain_correction(dtm).geoid.helmert().geoid.remove(model)
-    result = reduced.geoid.collocate(at=truth.drop_vars(SURFACES)).geoid.restore(model, dtm)
+    with pytest.warns(xgeoid.XGeoidWarning, match="only estimated"):
+        result = reduced.geoid.collocate(at=truth.drop_vars(SURFACES)).geoid.restore(model, dtm)
     alone = truth.drop_vars(SURFACES).geoid.synthesize(model).model_geoid_height
     errors = [(g - truth.geoid_height).std().item() for g in (result.geoid_height, alone)]
-    assert errors[0] < errors[1] / 3
+    assert errors[0] < errors[1] / 5
 
 
 def test_a_disturbance_follows_the_geoids_ellipsoid_and_the_heights_error(model):

@@ -92,7 +92,11 @@ def _made_up_for(dataset: xr.Dataset, footing: Footing, labels: dict[Any, Any]) 
     options = _kernel(labels) | {
         key: labels[key] for key in ("method", "reach", "spacing") if key in labels
     }
-    if options.get("method") == "collocation":  # near enough to the integral, for a correction
+    if options.get("method") == "collocation":
+        warn(
+            "The terrain's part in a collocated Helmert residual is only estimated, to centimetres "
+            "in mountains. Pass the dtm to remove too."
+        )
         options["method"] = "auto"
     known = {key: labels[key] for key in ("max_degree", "satellite_degree")}
     with quiet():  # the first integral has said it
