@@ -139,7 +139,8 @@ def to_datum(
     region = None
     if helmert is None:
         west, east, south, north = sphere.bounds(longitude.values.ravel(), latitude.values.ravel())
-        region = west, south, float(sphere.wrap(east)), north
+        # PROJ before 9.5 finds nothing for a region without an area.
+        region = west, south - 1e-7 * (south > -90), float(sphere.wrap(east + 1e-7)), north
     transformer = _pipeline(
         start,
         target,

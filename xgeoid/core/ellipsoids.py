@@ -141,7 +141,7 @@ def meridian_position(
 def curvature_radii(latitude: ArrayLike, ellipsoid: Ellipsoid = GRS80) -> tuple[Array, Array]:
     """Radii of curvature of the meridian and of the prime vertical."""
     prime = ellipsoid.prime_vertical_radius(np.sin(np.radians(latitude)))
-    return prime**3 * ellipsoid.semiminor_axis**2 / ellipsoid.semimajor_axis**4, prime
+    return prime**3 * (ellipsoid.semiminor_axis / ellipsoid.semimajor_axis**2) ** 2, prime
 
 
 def gaussian_radius(latitude: ArrayLike) -> Array:
