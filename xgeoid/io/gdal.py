@@ -82,6 +82,7 @@ def read(path: Path, driver: str, chunks: Any) -> Raster:
             rasterio.errors.RasterioError,
             rasterio.errors.NotGeoreferencedWarning,
             rasterio.errors.CRSError,
+            OSError,  # rasterio 1.3 raises it alone
             ValueError,
         ) as error:
             raise InputError(
