@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, TypeAlias, TypeVar, overload
 import numpy as np
 import xarray as xr
 
+from xgeoid.core import blas
 from xgeoid.core.constants import Array
 from xgeoid.core.errors import XGeoidWarning, relay, unsaid
 from xgeoid.core.parallel import serial
@@ -54,7 +55,8 @@ def one_thread() -> Iterator[None]:
     """Keep kernels on the calling thread, as befits a dask task."""
     token = serial.set(True)
     try:
-        yield
+        with blas.one_thread():
+            yield
     finally:
         serial.reset(token)
 

@@ -12,6 +12,7 @@ from typing import Protocol, TypeVar, cast
 
 import numba
 
+from xgeoid.core import blas, errors
 from xgeoid.core.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -132,12 +133,26 @@ def map_slices(work: Callable[[slice], Result], count: int, size: int, label: st
     slices = _slices(count, size)
     if serial.get() or len(slices) < 2:
         return [work(part) for part in slices]
-    pool = ThreadPoolExecutor(thread_count(), initializer=serial.set, initargs=(True,))
+    messages: set[str] = set()
+
+    def keep(message: str) -> bool:
+        messages.add(message)
+        return True
+
+    def start_thread() -> None:
+        serial.set(True)
+        errors.relay.set(keep)  # only the caller's thread can point at the user's line
+
+    pool = ThreadPoolExecutor(thread_count(), initializer=start_thread)
     try:
-        results = pool.map(work, slices)
-        progress_bar = progress.get()
-        if progress_bar and label:
-            return list(progress_bar(results, len(slices), label))
-        return list(results)
+        with blas.one_thread():
+            coming: Iterable[Result] = pool.map(work, slices)
+            progress_bar = progress.get()
+            if progress_bar and label:
+                coming = progress_bar(coming, len(slices), label)
+            results = list(coming)
     finally:
         pool.shutdown(cancel_futures=True)
+    for message in sorted(messages):
+        errors.warn(message)
+    return results

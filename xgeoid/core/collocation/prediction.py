@@ -4,14 +4,16 @@ A tile takes its near observations one by one. Farther ones still carry the long
 they enter too, as means over cells that grow with distance.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 from scipy.spatial import KDTree
 
 from xgeoid.core import parallel, sphere
+from xgeoid.core.collocation import cholesky
 from xgeoid.core.collocation.model import LEVEL, ROW_LENGTH, SLOPE, CovarianceModel
 from xgeoid.core.collocation.tables import RIDGE, Groups, covariances, tabulate
 from xgeoid.core.collocation.tiling import Tile, tiles_over
@@ -59,24 +61,18 @@ class _System(NamedTuple):
     parameter_covariance: Array
 
 
-def _whiten(lower: Array, array: Array) -> Array:
-    if not array.size:
-        return array
-    return scipy.linalg.solve_triangular(lower, array, lower=True, check_finite=False)
+def _factor(matrix: Array, noise: Array, anew: Callable[[], Array]) -> Array:
+    """Cholesky's factor, with as little extra noise as it takes to have a sound one.
 
-
-def _factor(matrix: Array, noise: Array) -> Array:
-    """Cholesky's factor, with as little extra noise as it takes to have a sound one."""
+    An attempt overwrites the matrix, so a further one must have it `anew`.
+    """
     signal = matrix.diagonal().copy()
     for extra in _EXTRA_NOISE:
+        matrix = anew() if extra else matrix
         np.fill_diagonal(matrix, signal * (1 + extra) + noise)
-        try:
-            # The transpose is in LAPACK's own order, which saves turning it.
-            lower = scipy.linalg.cholesky(matrix.T, check_finite=False).T
-        except np.linalg.LinAlgError:
-            continue
+        lower = cholesky.factor(matrix)
         # A pivot no larger than the ridge is owed to the ridge alone.
-        if (lower.diagonal() ** 2 > 3 * RIDGE * signal).all():
+        if lower is not None and (lower.diagonal() ** 2 > 3 * RIDGE * signal).all():
             if extra:
                 warn(
                     "The system is singular: stations repeat, or lie too close for their errors. "
@@ -211,15 +207,16 @@ class Collocation:
         member = ((rank + 0.5) * sizes[owner] / stand_ins[owner]).astype(int)
         groups = Groups(self.observed.rows[index[first_member[owner] + member]], start)
 
-        matrix = covariances(self.observed_tables, groups)
+        fill = partial(covariances, self.observed_tables, groups)
+        matrix = fill()
         # The stand-ins miss the mean of all by what varies within the cell.
         at_points = covariances(self.observed_tables, Groups.single(groups.rows), diagonal=True)
         within = np.maximum(np.bincount(owner, at_points) / stand_ins - matrix.diagonal(), 0)
         sampling = within * (1 - stand_ins / sizes) / _STAND_INS
-        lower = _factor(matrix, group_means(self.observed.variance) / sizes + sampling)
+        lower = _factor(matrix, group_means(self.observed.variance) / sizes + sampling, fill)
 
-        values = _whiten(lower, group_means(self.observed.values))
-        design = _whiten(lower, group_means(self.observed.design))
+        values = cholesky.whiten(lower, group_means(self.observed.values))
+        design = cholesky.whiten(lower, group_means(self.observed.design))
         parameter_covariance = np.zeros((0, 0))
         if design.size:  # singular where a data set does not reach this tile
             parameter_covariance = np.linalg.pinv(design.T @ design, rcond=1e-12, hermitian=True)
@@ -230,7 +227,7 @@ class Collocation:
     def _predict(self, system: _System, rows: Array) -> tuple[Array, Array]:
         """Values (functional, field), and their standard deviations."""
         targets = Groups.single(rows)
-        cross = _whiten(system.lower, covariances(self.tables, targets, system.observed).T)
+        cross = cholesky.whiten(system.lower, covariances(self.tables, targets, system.observed).T)
         signal = covariances(self.tables, targets, diagonal=True)
         explained = np.einsum("ij,ij->j", cross, cross)
         sensitivity = cross.T @ system.design
@@ -268,13 +265,7 @@ class Collocation:
 
     def solve_all(self) -> list[Part]:
         """The shares of all `tiles`."""
-        count = len(self.tiles)
-        if self.near < _NEAR or parallel.scheduler.get() is not None:
-            return parallel.map_tasks(self._solve_one, count, 1, "Collocation")
-        # One large system keeps all of BLAS's threads busy, and two would fight over them.
-        parts = map(self.solve, self.tiles)
-        show = parallel.progress.get()
-        return list(show(parts, count, "Collocation") if show else parts)
+        return parallel.map_tasks(self._solve_one, len(self.tiles), 1, "Collocation")
 
     def merge(self, parts: list[Part]) -> tuple[Array, Array, Array, Array]:
         """Values (field, quantity, target), their errors, parameters (field, parameter), theirs."""
