@@ -4,11 +4,12 @@ The methods and their dependencies load on first use, so the import itself is ne
 """
 
 import importlib
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import xarray
 
 from xgeoid.core.errors import InputError, UnavailableError, XGeoidError, XGeoidWarning
+from xgeoid.core.startup import without_collecting
 from xgeoid.core.version import __version__
 
 if TYPE_CHECKING:
@@ -54,11 +55,16 @@ _HOMES = {
 }
 
 
+@without_collecting()
+def _member(module: str, name: str) -> object:
+    return getattr(importlib.import_module(module), name)
+
+
 def __getattr__(name: str) -> object:
     if name == "datasets":
         return importlib.import_module("xgeoid.datasets")
     if name in _HOMES:
-        return getattr(importlib.import_module(f"xgeoid.{_HOMES[name]}"), name)
+        return _member(f"xgeoid.{_HOMES[name]}", name)
     raise AttributeError(f"module 'xgeoid' has no attribute {name!r}")
 
 
@@ -74,7 +80,7 @@ class _DeferredAccessor:
         self._name = name
 
     def _class(self) -> type:
-        return getattr(importlib.import_module(self._module), self._name)
+        return cast(type, _member(self._module, self._name))
 
     def __call__(self, data: xarray.Dataset | xarray.DataArray) -> object:
         return self._class()(data)

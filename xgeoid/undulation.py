@@ -13,8 +13,10 @@ from xgeoid.conventions.types import EllipsoidLike, SurfaceLike, W0Like
 from xgeoid.conventions.variables import describe
 from xgeoid.core.constants import Array
 from xgeoid.core.errors import InputError
+from xgeoid.core.startup import without_collecting
 
 
+@without_collecting()  # the first Variable makes xarray import dask, if that is installed
 def _as_variables(
     longitude: ArrayLike, latitude: ArrayLike
 ) -> tuple[list[xr.Variable], tuple[int, ...]]:

@@ -5,12 +5,9 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import xarray as xr
 
-from xgeoid.accessor._shared.dtm import Dtm, Materials
 from xgeoid.accessor._shared.inputs import density_label
 from xgeoid.accessor._shared.models import WHOLE_FIELD, GlobalModel
-from xgeoid.accessor._shared.site import Site
-from xgeoid.accessor._shared.terrain_effects import ResidualEffects
-from xgeoid.conventions import lazy, lookup, provenance, stated
+from xgeoid.conventions import provenance, stated
 from xgeoid.conventions.types import (
     DensityLike,
     DtmLike,
@@ -20,7 +17,6 @@ from xgeoid.conventions.types import (
     SeaLike,
     W0Like,
 )
-from xgeoid.core import reductions
 from xgeoid.core.constants import ROCK_DENSITY
 from xgeoid.core.ellipsoids import get_ellipsoid
 from xgeoid.core.errors import InputError, choose, warn
@@ -28,17 +24,6 @@ from xgeoid.core.harmonics.conventions import Content
 from xgeoid.core.harmonics.field import OF_A_LOAD, QUANTITIES, gaussian_weights
 from xgeoid.io.model_changes import difference
 from xgeoid.io.models import CHANGE, check_degree, load_model
-
-# For each quantity that can have the terrain added, the effects of it that are needed.
-_TERRAIN_EFFECTS = {
-    **dict.fromkeys(("geoid_height", "separation"), lookup.SURFACES),
-    **dict.fromkeys(("height_anomaly", "potential", "disturbing_potential"), ("height_anomaly",)),
-    **dict.fromkeys(
-        ("gravity", "gravitation", "gravity_anomaly", "gravity_disturbance"), ("gravity",)
-    ),
-    "deflection_north": ("deflection_north",),
-    "deflection_east": ("deflection_east",),
-}
 
 
 def _quantities(quantities: Names) -> list[str]:
@@ -81,35 +66,32 @@ def _own_labels(quantity: str, uses_series: bool) -> dict[str, str]:
     return labels
 
 
+def _labelled(values: dict[str, xr.Variable], uses_series: bool) -> dict[str, xr.Variable]:
+    return {
+        f"model_{name}": provenance.label(value, f"model_{name}", **_own_labels(name, uses_series))
+        for name, value in values.items()
+    }
+
+
 def _with_terrain(
-    dataset: xr.Dataset, model: GlobalModel, dtm: Dtm, names: list[str], labels: dict[str, object]
+    dataset: xr.Dataset,
+    model: GlobalModel,
+    dtm: DtmLike,
+    names: list[str],
+    labels: dict[str, object],
+    density: DensityLike,
+    sea: SeaLike,
 ) -> xr.Dataset:
     """The model's quantities, with the terrain beyond its degree."""
-    lacking = [name for name in names if name not in _TERRAIN_EFFECTS]
-    if lacking:
-        raise InputError(f"The terrain's effect on {lacking[0]} is not computed. Leave dtm= out.")
-    site = Site.of(dataset, model, dtm, as_observed=True)
-    wanted = {effect for name in names for effect in _TERRAIN_EFFECTS[name]}
-    is_gravity = bool(wanted - set(lookup.SURFACES))
-    work = ResidualEffects(wanted, placement="auto" if is_gravity else "keep", high_pass=True)
-    effects = work.at(site.points, site.height, dtm, model.terrain_degree)
-    plain = site.modelled(*(name for name in names if name not in ("geoid_height", "separation")))
-    results = {}
-    for name in names:
-        if name in plain:
-            effect = effects[_TERRAIN_EFFECTS[name][0]]
-            if "potential" in name:
-                effect = lazy.apply(reductions.potential_of_height, effect, site.latitude)
-            values = plain[name] + effect
-        else:
-            gap, _ = site.separation(effects["height_anomaly"] - effects["geoid_height"], None)
-            values = site.height_anomaly + effects["height_anomaly"] - gap
-            values = gap if name == "separation" else values
-        own = _own_labels(name, uses_series=False)
-        results[f"model_{name}"] = provenance.label(values, f"model_{name}", **own)
+    # Imported here, so that a plain geoid height does not wait for the terrain engine.
+    from xgeoid.accessor._shared.completion import completed
+    from xgeoid.accessor._shared.dtm import Dtm, Materials
+
+    values = completed(dataset, model, Dtm(dtm, Materials(density, sea=sea)), names)
+    results = _labelled(values, uses_series=False)
     labels = labels | {
         "terrain": f"residual terrain beyond degree {model.terrain_degree}",
-        "density": density_label(dtm.materials.density),
+        "density": density_label(density),
     }
     result = provenance.add(dataset, results, **labels)
     for name in results:
@@ -216,25 +198,25 @@ def synthesize(
         labels |= {"w0": "none", "zero_degree": "none"}
     if CHANGE in source.coefficients.attrs and source.content is Content.DIFFERENCE:
         labels[CHANGE] = source.coefficients.attrs[CHANGE]
+    is_direct = choose("method", method, ("auto", "direct")) == "direct"
     if dtm is not None:
+        if is_direct or chunks is not None:
+            raise InputError("With dtm=, leave out method= and chunks=. Chunk the dataset instead.")
         if lowest or smoothing or reference is not None or correction is not None:
             raise InputError(
                 "The terrain completes a whole model, and takes the place of its correction "
                 "series. Leave out min_degree=, smoothing=, reference= and correction=, or dtm=."
             )
         whole = GlobalModel.whole(coefficients, None, ellipsoid, tide_system, w0)
-        return _with_terrain(dataset, whole, Dtm(dtm, Materials(density, sea=sea)), names, labels)
+        return _with_terrain(dataset, whole, dtm, names, labels, density, sea)
     uses_series = _uses_series(source, names, correction)
     values = source.evaluate(
         dataset,
         names,
         weights=weights,
         use_series=uses_series,
-        direct=choose("method", method, ("auto", "direct")) == "direct",
+        direct=is_direct,
         chunks=dict.fromkeys(dataset.dims, chunks) if isinstance(chunks, int) else chunks,
     )
-    results = {
-        f"model_{name}": provenance.label(value, f"model_{name}", **_own_labels(name, uses_series))
-        for name, value in values.items()
-    }
+    results = _labelled(values, uses_series)
     return provenance.add(dataset, results, **labels).assign_coords(source.steps)

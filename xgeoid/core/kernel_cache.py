@@ -13,6 +13,7 @@ from pathlib import Path
 
 from numba.core import caching, sigutils
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
 _PACKAGES = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from (xgeoid[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -52,7 +53,10 @@ class KernelCache(caching.FunctionCache):
 
     def load_overload(self, sig: object, target_context: object) -> CompileResult | None:
         try:
-            compiled = super().load_overload(sig, target_context)
+            # numba's own method first loads all that it needs to compile, which takes longer
+            # than a small job. Compiled code needs the runtime alone.
+            rtsys.initialize(target_context)
+            compiled = self._load_overload(sig, target_context)
         except Exception:  # unpickling a damaged file can raise anything
             with contextlib.suppress(OSError):
                 self.flush()

@@ -1,6 +1,7 @@
 """The Dataset that holds a geopotential model."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xgeoid.core.constants import Array
@@ -24,7 +25,8 @@ _LONG_NAMES = {
 
 def model_dataset(arrays: dict[str, Array], **attrs: str | float | None) -> xr.Dataset:
     """Wrap (order, degree) arrays. They stay in that memory order, which synthesis reads."""
-    index = np.arange(arrays["cosine"].shape[0], dtype=np.int32)
+    # Given an array, xarray would import pint to see whether it is one of pint's.
+    index = pd.Index(np.arange(arrays["cosine"].shape[0], dtype=np.int32))
     variables = {}
     for name, array in arrays.items():
         labels = {"long_name": _LONG_NAMES[name], "units": "m" if "correction" in name else "1"}

@@ -4,7 +4,7 @@ import struct
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from xgeoid.core.constants import Array
 from xgeoid.core.errors import InputError
@@ -57,8 +57,8 @@ def _voids(values: Array) -> Array:
     if not marked.any():
         return marked
     # South of India the geoid does have this height: then its neighbours lie on both sides.
-    has_higher_neighbour = ndimage.maximum_filter(values > _NO_DATA, 3)
-    has_lower_neighbour = ndimage.maximum_filter(values < _NO_DATA, 3)
+    has_higher_neighbour = scipy.ndimage.maximum_filter(values > _NO_DATA, 3)
+    has_lower_neighbour = scipy.ndimage.maximum_filter(values < _NO_DATA, 3)
     return marked & ~(has_higher_neighbour & has_lower_neighbour)
 
 

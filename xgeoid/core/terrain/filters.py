@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.fft
-from scipy import ndimage
 
 from xgeoid.core.constants import MEAN_RADIUS, Array
 from xgeoid.core.gridding.regular import Mesh
@@ -34,7 +33,7 @@ def _means_along(values: Array, axis: int, factor: int) -> Array:
     """At the nodes of `thinned_axis`."""
     old_size = values.shape[axis]
     window = 2 * (factor // 2) + 1  # odd, so that it is centred
-    means = ndimage.uniform_filter1d(values, window, axis, mode="mirror")
+    means = scipy.ndimage.uniform_filter1d(values, window, axis, mode="mirror")
     place = thinned_axis(np.arange(old_size), factor)
     lower = np.minimum(place.astype(int), old_size - 2)
     weight = np.expand_dims(place - lower, 1 - axis)
@@ -94,7 +93,9 @@ def fill_voids(values: Array) -> Array:
     void = np.isnan(values)
     if not void.any():
         return values
-    nearest = ndimage.distance_transform_edt(void, return_distances=False, return_indices=True)
+    nearest = scipy.ndimage.distance_transform_edt(
+        void, return_distances=False, return_indices=True
+    )
     return values[tuple(nearest)]
 
 

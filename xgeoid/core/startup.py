@@ -1,0 +1,20 @@
+"""Making the first call in a process quicker."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def without_collecting() -> Iterator[None]:
+    """Pause the collector of garbage, for a time in which large libraries are imported.
+
+    They make no garbage to speak of, yet it would search all their objects again and again.
+    """
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
