@@ -1,6 +1,7 @@
 """From observed gravity to a residual that is smooth enough to interpolate, in one step."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -30,6 +31,7 @@ from xgeoid.conventions.types import (
     W0Like,
 )
 from xgeoid.conventions.variables import RESIDUALS
+from xgeoid.core import memo
 from xgeoid.core.constants import HAYFORD_RADIUS, ROCK_DENSITY, SEA_DENSITY, Array
 from xgeoid.core.errors import InputError, choose, warn
 from xgeoid.core.uncertainty.field import cost_of_no_terrain
@@ -104,22 +106,10 @@ def residual_gravity(
         dataset = disturbance(dataset)
     names = _observed(dataset, scheme if dtm is not None else "none")
     given = _placed(dataset, names, field, source)
-    data = given
-    if dtm is None:
-        _say_cost_of_no_terrain(data)
-    else:
-        masses = record.masses_of(data, "terrain_correction")
-        if masses is not None:
-            what = "The data's terrain_correction and solve"
-            stated.require_same("density", masses.density_label, density_label(density), what)
-        reduction = _Terrain(dtm, materials, placement)
-        data = (
-            reduction.residual(data, field) if scheme == "residual" else reduction.condensed(data)
-        )
-    data = remove(
-        data,
-        field.coefficients,
-        dtm if scheme == "helmert" else None,
+    less_model = partial(
+        remove,
+        model=field.coefficients,
+        dtm=dtm if scheme == "helmert" else None,
         ellipsoid=ellipsoid,
         tide_system=tide_system,
         w0=w0,
@@ -128,6 +118,21 @@ def residual_gravity(
         sea=sea,
         water_surface=water_surface,
     )
+    data = given
+    if dtm is None:
+        _say_cost_of_no_terrain(data)
+    else:
+        masses = record.masses_of(data, "terrain_correction")
+        if masses is not None:
+            what = "The data's terrain_correction and solve"
+            stated.require_same("density", masses.density_label, density_label(density), what)
+        if not lazy.is_lazy(given):  # the model is summed while one core prepares the DTM
+            memo.rehearse(partial(less_model, given, dtm=None))
+        reduction = _Terrain(dtm, materials, placement)
+        data = (
+            reduction.residual(data, field) if scheme == "residual" else reduction.condensed(data)
+        )
+    data = less_model(data)
     height = lookup.read_optional(given, *lookup.HEIGHTS)
     if dtm is not None and height is not None and kind is None:
         dataset = provenance.add(dataset, {"height": height})

@@ -203,6 +203,8 @@ def solve(
         spacing,
         cleaning.keeps_mean,
     )
+    if not stages.in_tasks:  # fitting and screening leave cores idle
+        memo.rehearse(lambda: integral.restored(_no_residual(points, first)))
     has_campaigns = bool(rest) or survey is not None
     lists_stations = at is None or has_campaigns if residuals is None else residuals
     chosen: dict[str, object] = {"method": method, "terrain": "none" if dtm is None else terrain}
@@ -290,6 +292,16 @@ def _stations(
     if survey in dataset.variables:
         stations[survey] = dataset.variables[survey].to_base_variable()
     return stations
+
+
+def _no_residual(points: xr.Dataset, stations: xr.Dataset) -> xr.Dataset:
+    """A residual geoid of zero, which lacks what an integral of the stations will lack."""
+    taken = record.read(stations, lookup.require(stations, *surveys.NAMES))
+    assert taken is not None
+    sizes = spatial_dims(points)
+    zero = xr.Variable(list(sizes), np.zeros(tuple(sizes.values())))
+    integrated = taken.integrated(record.Integration("fft"))
+    return record.write(points, points, {"residual_geoid": zero}, integrated)
 
 
 @dataclass(frozen=True)

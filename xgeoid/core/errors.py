@@ -42,6 +42,10 @@ def warn(message: str) -> None:
         if message in said:
             return
         said.add(message)
+    _say(message)
+
+
+def _say(message: str) -> None:
     send = relay.get()
     if send is not None and send(message):
         return
@@ -54,6 +58,30 @@ def warn(message: str) -> None:
             level = depth
         frame = frame.f_back
     warnings.warn(message, XGeoidWarning, stacklevel=level)
+
+
+@contextmanager
+def said_at_the_end() -> Iterator[None]:
+    """Keep our warnings until the end, for a time in which several threads use pandas.
+
+    It swaps the process's filters for a moment. With two threads that can hide a warning of the
+    other's, or leave the wrong filters behind.
+    """
+    messages: list[str] = []
+    filters = warnings.filters
+
+    def keep(message: str) -> bool:
+        messages.append(message)
+        return True
+
+    token = relay.set(keep)
+    try:
+        yield
+    finally:
+        relay.reset(token)
+        warnings.filters = filters
+        for message in messages:
+            _say(message)
 
 
 def choose(keyword: str, value: object, choices: Iterable[Choice]) -> Choice:

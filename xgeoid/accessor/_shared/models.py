@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NoReturn, Self
 
 import numpy as np
@@ -15,7 +15,7 @@ from xgeoid.conventions import lazy, lookup
 from xgeoid.conventions.frame import horizontal
 from xgeoid.conventions.record import RemovedModel
 from xgeoid.conventions.types import EllipsoidLike, ModelLike, W0Like
-from xgeoid.core import tides
+from xgeoid.core import memo, tides
 from xgeoid.core.constants import IHRS_POTENTIAL, Array
 from xgeoid.core.ellipsoids import GRS80, Ellipsoid, get_ellipsoid
 from xgeoid.core.errors import InputError, choose, warn
@@ -113,7 +113,9 @@ def _evaluate_steps(build: _FieldBuilder, names: str, above: str, *arrays: Array
         array.reshape((1,) * (len(shape) - len(own)) + array.shape)
         for array, own in zip(arrays, shapes, strict=True)
     ]
-    results = [np.empty(shape) for _ in names.split()]
+    # Each step's values lie together in memory, wherever its axes stand in the shape.
+    axes = np.argsort(np.equal(steps, 1), kind="stable")
+    results = [np.empty(np.take(shape, axes)).transpose(np.argsort(axes)) for _ in names.split()]
 
     def part(array: Array, step: tuple[int, ...]) -> Array:
         sizes = zip(step, steps, array.shape, strict=False)
@@ -337,11 +339,21 @@ class GlobalModel:
             arguments = (build, names, above, *points, *coefficients)
             values = lazy.apply(_evaluate_steps, *arguments, core=core, outputs=count)
             values = [value.transpose(*self.further_dims, ...) for value in values]
+            return dict(zip(quantities, values, strict=True))
+
+        def of_one_field(*planes: xr.Variable) -> list[xr.Variable]:
+            field = lazy.shared(build, *planes)
+            return lazy.apply(_evaluate, *points, field, names, above, outputs=count)
+
+        if lazy.is_lazy(*points):  # dask then knows them again, and a graph holds them once
+            values = of_one_field(*(own.chunk(-1) for own in coefficients))
+        elif lazy.is_lazy(*coefficients) or weights is not None or not self.needs_whole_field:
+            values = of_one_field(*coefficients)
         else:
-            if lazy.is_lazy(*points):  # dask then knows them again, and a graph holds them once
-                coefficients = [own.chunk(-1) for own in coefficients]
-            field = lazy.shared(build, *coefficients)
-            values = lazy.apply(_evaluate, *points, field, names, above, outputs=count)
+            dims = tuple(own.dims for own in points)
+            label = self.description, self.ellipsoid, names, above, use_series, direct, dims
+            places = [own.values for own in points]
+            values = memo.recalled(partial(of_one_field, *coefficients), label, places)
         return dict(zip(quantities, values, strict=True))
 
     def quantity(self, dataset: xr.Dataset, name: str) -> xr.Variable:

@@ -108,7 +108,27 @@ class Site:
     @cached_property
     def height_anomaly(self) -> xr.Variable:
         """The model's, at the points."""
+        if self._is_summed_with_sea_level:
+            return self._at_points_and_sea_level[0]
         return self.modelled("height_anomaly")["height_anomaly"]
+
+    @property
+    def _is_summed_with_sea_level(self) -> bool:
+        """With a DTM the separation will want both, and they cost no more than one."""
+        return self.dtm is not None and self.ellipsoidal_height is None and "height" in self.points
+
+    @cached_property
+    def _at_points_and_sea_level(self) -> xr.Variable:
+        """The model's height anomalies, along a first dimension of two."""
+        heights = xr.Variable("_level", [1.0, 0.0]) * self.height
+        both = self.model.quantity(positions_only(self.points, heights), "height_anomaly")
+        return both.transpose("_level", ...)
+
+    def _height_anomaly_at_sea_level(self) -> xr.Variable:
+        if self._is_summed_with_sea_level:
+            return self._at_points_and_sea_level[1]
+        sea_level = positions_only(self.points, xr.Variable((), 0.0))
+        return self.model.quantity(sea_level, "height_anomaly")
 
     def anomaly(self, form: GravityForm) -> xr.Variable:
         """The model's free-air anomaly, formed as some observed ones were."""
@@ -133,8 +153,7 @@ class Site:
             terrain = xr.Variable((), 0.0)
         else:
             method = "continuation"
-            sea_level = positions_only(self.points, xr.Variable((), 0.0))
-            at_sea_level = self.model.quantity(sea_level, "height_anomaly")
+            at_sea_level = self._height_anomaly_at_sea_level()
         if terrain is None:
             land = self.height.clip(0, None)
             terrain = lazy.apply(separation.of_plate, land, ROCK_DENSITY, self.latitude)

@@ -63,13 +63,16 @@ class Samples:
     @cached_property
     def look_flown(self) -> Array:
         """Whether each lies high up and level with its neighbours, as on a flight line."""
+        flown = self.height > _LOWEST_SURVEY_FLIGHT
+        if not flown.any():
+            return flown
+        high = np.flatnonzero(flown)
         places = np.column_stack([self.points * MEAN_RADIUS, self.height])
-        distance, nearest = KDTree(places).query(places, [2, 3, 4])
+        distance, nearest = KDTree(places).query(places[high], [2, 3, 4])
         nearest = np.minimum(nearest, self.value.size - 1)
-        rise = np.abs(self.height[nearest] - self.height[:, None]).sum(axis=1)
-        return (self.height > _LOWEST_SURVEY_FLIGHT) & (
-            rise <= _LEVEL_FLIGHT * distance.sum(axis=1)
-        )
+        rise = np.abs(self.height[nearest] - self.height[high, None]).sum(axis=1)
+        flown[high] = rise <= _LEVEL_FLIGHT * distance.sum(axis=1)
+        return flown
 
     def ground_at(self, points: Array) -> Array:
         """Without a DTM: the height of the nearest station that was not flown, else sea level."""
@@ -81,7 +84,10 @@ class Samples:
 
     def clearance(self) -> Array:
         """Without a DTM: metres above the ground, for those that are surely in the air."""
-        above = self.height - self.ground_at(self.points)
+        flown = self.look_flown
+        above = np.zeros(self.height.size)
+        if flown.any():
+            above[flown] = self.height[flown] - self.ground_at(self.points[flown])
         return np.where(above > _STOREY, above, 0.0)
 
     def merged(self, mesh: Mesh, most: int) -> tuple[Self, Array]:

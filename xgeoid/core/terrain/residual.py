@@ -291,7 +291,9 @@ class ResidualTerrain:
 
     def potentials(self, stations: Stations, tolerance: float) -> Potentials:
         """As `attraction`. A tolerance of 0.1 mGal stands for 1 mm of geoid."""
-        found = self._effects(stations, replace(self.cut.settings(tolerance), only_potentials=True))
+        settings = replace(self.cut.settings(tolerance), only_potentials=True)
+        walk = partial(self._effects, stations, settings)
+        found = memo.recalled(walk, (self, settings), stations)
         return Potentials(found.potential, found.sea_level)
 
 

@@ -1,10 +1,12 @@
 """The spectrum of a residual field, and that of the errors which its stations share."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from xgeoid.core import memo
 from xgeoid.core.collocation import estimation, fitting
 from xgeoid.core.collocation.model import LEAST_DEPTH, CovarianceModel
 from xgeoid.core.collocation.samples import Samples
@@ -16,6 +18,7 @@ from xgeoid.core.uncertainty.footprint import Footprint
 _MOST_STATIONS = 4000  # that a fit takes
 FEWEST_ON_THE_GROUND = 100
 _FEWEST_CLASSES = 4
+_DECIMALS = 6  # of a milligal, to which two sets of values count as the same
 _DEEPEST_LEAST_DEPTH = 2500.0  # m
 # Stations share errors of their base ties, meters and heights, and stand in valleys together. No
 # survey can show these, so they are taken as a share of the noise that it does show.
@@ -111,6 +114,14 @@ def _for_a_fit(samples: Samples) -> Samples:
 
 def fitted_field(samples: Samples, model_errors: Array, satellite_degree: int) -> Field:
     """Tscherning and Rapp's model beyond the removed one, whose errors are scaled to the region."""
+    # An offset changes nothing, so one fit serves before and after the mean is taken out.
+    about_mean = np.round(samples.value - samples.value.mean(), _DECIMALS) + 0.0  # no minus zero
+    arrays = samples.points, samples.height, samples.kind, about_mean, model_errors
+    fit = partial(_fitted, samples, model_errors, satellite_degree)
+    return memo.recalled(fit, (Field, satellite_degree), arrays)
+
+
+def _fitted(samples: Samples, model_errors: Array, satellite_degree: int) -> Field:
     own = _for_a_fit(samples)
     spacing = regions.typical_spacing(own.points)
     data = fitting.by_distance(own.points, own.value, None, None)
