@@ -20,11 +20,12 @@ from xgeoid.conventions.search import (
     with_choices,
 )
 from xgeoid.conventions.values import ENCODING, convert
-from xgeoid.conventions.variables import HEIGHTS, SURFACES, describe
+from xgeoid.conventions.variables import ALL_HEIGHTS, HEIGHTS, SURFACES, describe
 from xgeoid.core import geopotential
 from xgeoid.core.errors import InputError, warn
 
 __all__ = [
+    "ALL_HEIGHTS",
     "CHOICE",
     "ENCODING",
     "HEIGHTS",
@@ -107,7 +108,7 @@ def read_variable(
     if name == "water_depth":
         is_elevation = str(variable.attrs.get("positive", "")).lower() == "up"
         return convert(variable, name, key, dtype, sign=-1.0 if is_elevation else 1.0)
-    if name not in (*HEIGHTS, "ellipsoidal_height"):
+    if name not in ALL_HEIGHTS:
         return convert(variable, name, key, dtype)
     standard = variable.attrs.get("standard_name")
     if standard in vertical.GEOPOTENTIAL:

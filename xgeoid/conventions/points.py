@@ -69,7 +69,7 @@ def positions_only(
 ) -> xr.Dataset:
     """The dataset's points at given heights, with nothing else that could be mistaken."""
     found = horizontal.positions_of(dataset)
-    names = ("longitude", "latitude") if found.frame.geographic else ("x", "y")
+    names = found.frame.names
     chunks = lazy.chunks_of(dataset)
     # Under private names, since a dimension may be called "longitude" too.
     bare = xr.Dataset()

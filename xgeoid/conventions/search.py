@@ -7,7 +7,7 @@ import xarray as xr
 from xgeoid.conventions.frame import vertical
 from xgeoid.conventions.units import factor_to
 from xgeoid.conventions.variables import (
-    HEIGHTS,
+    ALL_HEIGHTS,
     SURFACES,
     VARIABLES,
     describe,
@@ -24,15 +24,13 @@ _STANDARD_NAMES = {word for row in VARIABLES.values() for word in row.standard_n
 _KINDS_OF_HEIGHT = ("ellipsoidal_height", "normal_height", *SURFACES)
 # The standard names that a variable may have and still be a height.
 _OF_HEIGHTS = {
-    *describe("height").standard_names.split(),
-    *describe("ellipsoidal_height").standard_names.split(),
-    *vertical.DEPTHS,
-    *vertical.GEOPOTENTIAL,
-    *("height", "depth", "elevation", "unknown", ""),  # loosely, as files have them
+    *vertical.PHYSICAL,
+    *vertical.ELLIPSOIDAL,
+    *("height", "elevation", "unknown", ""),  # loosely, as files have them
 }
 _OF_SURFACES = {
     *vertical.GEOIDS,
-    *describe("ellipsoidal_height").standard_names.split(),
+    *vertical.ELLIPSOIDAL,
     *SURFACES,
     *("geoid", "geoid_undulation", "height", "unknown", ""),
 }
@@ -188,7 +186,7 @@ def fields(dataset: xr.Dataset) -> list[Hashable]:
 
 def sole_variable(dataset: xr.Dataset, name: str, keyword: str) -> Hashable:
     """The variable of a grid that holds `name`: found as usual, or the only one there is."""
-    kinds = (*HEIGHTS, "ellipsoidal_height", "water_depth") if name == "height" else (name,)
+    kinds = (*ALL_HEIGHTS, "water_depth") if name == "height" else (name,)
     kind = first_of(dataset, *kinds)
     if kind is not None:
         return find(dataset, kind)

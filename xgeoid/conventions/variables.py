@@ -242,6 +242,7 @@ AMBIGUOUS_HEIGHTS = ("height", "h", "z", "alt", "altitude", "altura", "altitud")
 #: The attribute in which a reader keeps such a heading.
 HEADING = "ambiguous_heading"
 HEIGHTS = ("height", "orthometric_height", "normal_height", "normal_orthometric_height")
+ALL_HEIGHTS = (*HEIGHTS, "ellipsoidal_height")
 SURFACES = ("geoid_height", "height_anomaly")
 _KINDS = {
     "ellipsoidal": ("ellipsoidal_height",),

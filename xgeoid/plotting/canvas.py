@@ -60,10 +60,9 @@ class Canvas:
         """A dataset of points, from the coordinates of the axes."""
         if self.projection is not None:
             x, y = _transformed(x, y, self.projection, systems.WGS84)
-        names = ("longitude", "latitude") if self.frame.geographic else ("x", "y")
         units = "degree" if self.frame.geographic else "m"
         points = xr.Dataset()
-        for name, values in zip(names, (x, y), strict=True):
+        for name, values in zip(self.frame.names, (x, y), strict=True):
             points[name] = ("point", values.ravel(), {"units": units})
         return points if self.frame.crs is None else systems.with_crs(points, self.frame.crs)
 

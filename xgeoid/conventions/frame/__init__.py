@@ -4,6 +4,7 @@
 |---|---|
 | `crs` | The CRS of a Dataset, and its parts |
 | `datums` | PROJ's transformations, on arrays |
+| `shifts` | `Shift`: one chosen transformation between two datums, for `to_datum` |
 | `horizontal` | `Horizontal`: the frame of the positions, and bringing them into another |
 | `vertical` | `Vertical`: what kind of height a variable holds, its unit and its direction |
 | `reference` | `Reference`: its datum, ellipsoid and tide system, and bringing it into another |

@@ -23,7 +23,6 @@ _SAME_PLACE = 3.0
 # A smaller step in height, such as ETRS89's, is less than the frames drift by at an unknown epoch.
 _SAME_HEIGHT = 0.005  # m
 _FAR_OUTSIDE = 8.0  # degrees beyond a CRS's area of use; neighbouring UTM zones are nearer
-_GRS80 = (6_378_137.0, 6_356_752.314)  # m; WGS84's axes are the same to a millimetre
 _NAD83 = "NAD83"  # the family; each of its realisations has a longer name
 _WORLD_FRAMES = ("WGS 84", "World Geodetic System 1984", "ITRF", "International Terrestrial", "IGS")
 # Heights are tied to the first of these that PROJ can reach. Its steps to the second are often
@@ -69,7 +68,8 @@ def _middle(crs: pyproj.CRS) -> tuple[Array, Array]:
 def _has_modern_ellipsoid(datum: pyproj.CRS) -> bool:
     assert datum.ellipsoid is not None
     axes = datum.ellipsoid.semi_major_metre, datum.ellipsoid.semi_minor_metre
-    return bool(np.allclose(axes, _GRS80, rtol=0, atol=1.0))  # TOPEX's is 0.7 m smaller
+    modern = ellipsoids.GRS80.semimajor_axis, ellipsoids.GRS80.semiminor_axis
+    return bool(np.allclose(axes, modern, rtol=0, atol=1.0))  # TOPEX's is 0.7 m smaller
 
 
 @lru_cache(maxsize=128)

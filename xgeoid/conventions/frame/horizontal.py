@@ -34,6 +34,11 @@ class Horizontal:
     crs: pyproj.CRS | None = None  # of two axes; None if none is stated
 
     @property
+    def names(self) -> tuple[str, str]:
+        """The quantities that its two coordinates are."""
+        return ("longitude", "latitude") if self.geographic else ("x", "y")
+
+    @property
     def is_world(self) -> bool:
         """Whether its coordinates are, to a few metres, longitude and latitude on WGS84."""
         if self.crs is None:
@@ -64,7 +69,7 @@ class Positions:
 
     def read(self) -> Pair:
         """The coordinates in their own frame."""
-        names = ("longitude", "latitude") if self.frame.geographic else ("x", "y")
+        names = self.frame.names
         y = self._coordinate(names[1], self.keys[1])  # first, since its error names swapped axes
         return self._coordinate(names[0], self.keys[0]), y
 

@@ -12,9 +12,8 @@ from xgeoid.conventions.frame import datums, horizontal
 from xgeoid.conventions.frame.reference import reference_of
 from xgeoid.conventions.frame.vertical import VERTICAL_CRS, vertical_of
 from xgeoid.conventions.units import conversion_factor, name_of_unit
-from xgeoid.conventions.variables import HEIGHTS, describe, is_known
+from xgeoid.conventions.variables import ALL_HEIGHTS, HEIGHTS, describe, is_known
 
-_ALL_HEIGHTS = (*HEIGHTS, "ellipsoidal_height")
 _ROTATED_AXES = (
     {"standard_name": "grid_longitude", "units": "degrees", "axis": "X"},
     {"standard_name": "grid_latitude", "units": "degrees", "axis": "Y"},
@@ -23,14 +22,14 @@ _ROTATED_AXES = (
 
 def heights_in(dataset: xr.Dataset) -> dict[Hashable, str]:
     """Each variable of heights, and its kind."""
-    found = {search.find(dataset, name): name for name in reversed(_ALL_HEIGHTS)}
+    found = {search.find(dataset, name): name for name in reversed(ALL_HEIGHTS)}
     found.pop(None, None)
     fields = search.fields(dataset)
     if not found and len(fields) == 1 and not is_known(str(fields[0])):
         # A grid's only variable is heights, whatever its name, if it or the CRS says of which kind.
         own = vertical_of(dataset, fields[0])
         kind = own.quantity or ("height" if own.downward else None)
-        if kind in _ALL_HEIGHTS and search.could_be_height(dataset.variables[fields[0]].attrs):
+        if kind in ALL_HEIGHTS and search.could_be_height(dataset.variables[fields[0]].attrs):
             return {fields[0]: kind}
     return found
 

@@ -16,8 +16,9 @@ EITHER_SURFACE = "geoid or quasigeoid"
 DEPTHS = VARIABLES["water_depth"].standard_names.split()
 GEOIDS = VARIABLES["geoid_height"].standard_names.split()
 GEOPOTENTIAL = ("geopotential", "surface_geopotential", "geopotential_height")
-_PHYSICAL = (*VARIABLES["height"].standard_names.split(), *DEPTHS, *GEOPOTENTIAL, "depth")
-_ELLIPSOIDAL = VARIABLES["ellipsoidal_height"].standard_names.split()
+#: The standard names of heights above sea level, and of what is read as such.
+PHYSICAL = (*VARIABLES["height"].standard_names.split(), *DEPTHS, *GEOPOTENTIAL, "depth")
+ELLIPSOIDAL = VARIABLES["ellipsoidal_height"].standard_names.split()
 
 # A CRS does not say which kind of physical height it has. These vertical datums have normal ones.
 _NORMAL_HEIGHTS = (
@@ -82,8 +83,8 @@ def vertical_of(dataset: xr.Dataset, key: Hashable, name: str = "height") -> Ver
     if VERTICAL_CRS in attrs:
         own = attrs[VERTICAL_CRS]
         physical_crs = None if own == "unknown" else systems.vertical_part(systems.parse_crs(own))
-    says_physical = standard in _PHYSICAL or VERTICAL_CRS in attrs
-    if name == "ellipsoidal_height" or standard in _ELLIPSOIDAL or (by_crs and not says_physical):
+    says_physical = standard in PHYSICAL or VERTICAL_CRS in attrs
+    if name == "ellipsoidal_height" or standard in ELLIPSOIDAL or (by_crs and not says_physical):
         quantity: str | None = "ellipsoidal_height"
         axis = whole.axis_info[-1] if whole is not None and by_crs else None
         physical_crs = None
