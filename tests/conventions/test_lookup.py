@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import xgeoid
 from tests.helpers import points
+from xgeoid.conventions.points import as_stations, coordinates_of
 from xgeoid.conventions.units import factor_to
 from xgeoid.conventions.variables import VARIABLES, spellings
 
@@ -116,3 +117,15 @@ def test_make_grid():
     ):
         with pytest.raises(xgeoid.XGeoidError, match=message):
             xgeoid.make_grid(*arguments)
+
+
+@pytest.mark.parametrize(
+    "units, degrees, tolerance", [("degrees", 1, 1e-10), ("radians", 180 / np.pi, 1e-5)]
+)
+def test_the_nodes_of_float32_axes_stay_in_place_as_stations(units, degrees, tolerance):
+    axis = 40.1 + np.arange(5) / 60
+    stored = (axis / degrees).astype(np.float32)
+    grid = xr.Dataset(coords={k: (k, stored, {"units": units}) for k in ("longitude", "latitude")})
+    longitude, latitude = coordinates_of(as_stations(grid)[0])
+    assert_allclose(longitude, np.tile(axis, 5), rtol=0, atol=tolerance)
+    assert_allclose(latitude, np.repeat(axis, 5), rtol=0, atol=tolerance)

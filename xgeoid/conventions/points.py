@@ -19,6 +19,8 @@ from xgeoid.core.constants import Array
 Operator: TypeAlias = Callable[..., list[Array]]
 Built = TypeVar("Built", bound=Operator)
 
+_ROUNDING = 1e-4  # degrees; more than float32 loses of any longitude
+
 
 def spatial_dims(dataset: xr.Dataset) -> Sizes:
     """The dimensions that positions vary along."""
@@ -58,9 +60,13 @@ def as_stations(dataset: xr.Dataset) -> tuple[xr.Dataset, Hashable]:
     if positions.geographic_keys(dataset):
         # Even spacing restores the digits of float32 axes, and is lost once they are stacked.
         for axis in positions.native(dataset):
-            key = axis.dims[0]
-            if axis.ndim == 1 and key in dataset.coords and dataset[key].dtype == np.float32:
-                dataset = dataset.assign_coords({key: (key, axis.values, dataset[key].attrs)})
+            stored = dataset.variables.get(axis.dims[0]) if axis.ndim == 1 else None
+            if stored is None or stored.dtype != np.float32:
+                continue
+            # One in radians or grads stays as it is, or it would be converted a second time.
+            if np.allclose(stored.values, axis.values, atol=_ROUNDING):
+                restored = xr.Variable(axis.dims, axis.values, stored.attrs)
+                dataset = dataset.assign_coords({axis.dims[0]: restored})
     return dataset.stack(station=dimensions, create_index=False), "station"
 
 
