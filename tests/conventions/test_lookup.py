@@ -1,3 +1,4 @@
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import xgeoid
 from tests.helpers import points
+from xgeoid.conventions import lookup
 from xgeoid.conventions.points import as_stations, coordinates_of
 from xgeoid.conventions.units import factor_to
 from xgeoid.conventions.variables import VARIABLES, spellings
@@ -129,3 +131,29 @@ def test_the_nodes_of_float32_axes_stay_in_place_as_stations(units, degrees, tol
     longitude, latitude = coordinates_of(as_stations(grid)[0])
     assert_allclose(longitude, np.tile(axis, 5), rtol=0, atol=tolerance)
     assert_allclose(latitude, np.repeat(axis, 5), rtol=0, atol=tolerance)
+
+
+_SHAPES = list(geopandas.points_from_xy([10, 11], [45, 46], [100, 200]))
+
+
+@pytest.mark.parametrize(
+    "columns, shapes, crs, index",
+    [
+        ({}, _SHAPES, 4979, None),
+        ({}, _SHAPES, 4326, None),
+        ({"height": [1.0, 2.0]}, _SHAPES, 4979, None),
+        ({}, [_SHAPES[0], None], 4979, None),
+        ({"line": [1, 1], "mark": [1, 2]}, _SHAPES, 4979, ["line", "mark"]),
+        ({"lon": [10, 11], "lat": [45, 46]}, None, None, None),
+    ],
+)
+def test_a_geodataframe_means_as_an_argument_what_it_does_to_the_reader(
+    columns, shapes, crs, index
+):
+    frame = geopandas.GeoDataFrame(columns, geometry=shapes, crs=crs)
+    frame = frame.set_index(index) if index else frame
+    given, opened = lookup.as_dataset(frame, "at"), xgeoid.open_stations(frame)
+    for name in ("longitude", "latitude", "height", "ellipsoidal_height"):
+        assert lookup.first_of(given, name) == lookup.first_of(opened, name)
+        if lookup.first_of(opened, name):
+            assert_allclose(lookup.read(given, name).values.ravel(), lookup.read(opened, name))

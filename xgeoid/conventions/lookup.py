@@ -48,21 +48,25 @@ __all__ = [
 
 def _of_frame(frame: pd.DataFrame) -> xr.Dataset:
     """A DataFrame; or a GeoDataFrame, placed by its points and its CRS."""
-    crs = getattr(type(frame), "crs", None) and frame.crs
-    if crs is None:
+    has_shapes = hasattr(type(frame), "geometry") and frame.active_geometry_name is not None
+    if not has_shapes or frame.crs is None:
         return frame.to_xarray()
-    points = frame.geometry
-    if not (points.geom_type == "Point").all():
+    points, crs = frame.geometry, frame.crs
+    if not (points.dropna().geom_type == "Point").all():
         raise InputError("The GeoDataFrame holds other shapes than points. Take their centroids.")
     dataset = pd.DataFrame(frame.drop(columns=points.name)).to_xarray()
     stale = [find(dataset, name) for name in ("longitude", "latitude", "x", "y")]
     dataset = dataset.drop_vars([key for key in stale if key is not None])
-    names = ("longitude", "latitude") if crs.is_geographic else ("x", "y")
+    names = horizontal.Horizontal(crs.is_geographic).names
     unit = systems.unit_of(crs) if crs.is_geographic else 1.0
-    (along,) = frame.index.to_frame().to_xarray().dims
     for name, values in zip(names, (points.x, points.y), strict=True):
+        column = (values * unit).to_xarray()
         labels = describe(name).attributes if crs.is_geographic else {}
-        dataset = dataset.assign_coords({name: (along, values.to_numpy() * unit, labels)})
+        dataset = dataset.assign_coords({name: (column.dims, column.values, labels)})
+    if points.z.fillna(0).any() and not first_of(dataset, *ALL_HEIGHTS):
+        dataset["z"] = points.z.to_xarray().variable
+    elif systems.has_ellipsoidal_heights(crs):
+        crs = crs.to_2d()  # its third axis is that of the points, and not of a column
     return systems.with_crs(dataset, crs)
 
 
