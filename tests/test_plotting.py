@@ -194,6 +194,21 @@ def test_coastlines_and_data_land_where_proj_puts_them(natural_earth):
     assert_allclose(ax.collections[0].get_coordinates()[0, 0], to_utm.transform(9.95, 44.95))
 
 
+@pytest.mark.parametrize("crs, unit", [(4807, 0.9), (2154, 1.0)])  # grads from Paris; metres
+def test_coastlines_are_drawn_in_the_frame_of_the_data(natural_earth, crs, unit):
+    import shapefile
+
+    coast = [(3.0, 45.2), (3.1, 45.8)]
+    with shapefile.Writer(natural_earth[0]) as file:
+        file.field("name", "C")
+        file.line([coast])
+        file.record("a coast")
+    x, y = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(*np.transpose(coast))
+    data = xr.Dataset({"height": ("n", [1.0, 2.0])}, {"x": ("n", x), "y": ("n", y)})
+    (line,) = coastlines_of(data.assign_attrs(crs=f"EPSG:{crs}").geoid.plot())
+    assert_allclose(line[np.isfinite(line[:, 0])], unit * np.transpose([x, y]))
+
+
 def test_missing_coastlines_do_not_break_a_map(natural_earth, monkeypatch):
     path, asked = natural_earth
     with pytest.warns(XGeoidWarning, match="XGEOID_OFFLINE"):

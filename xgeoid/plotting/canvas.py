@@ -10,7 +10,7 @@ import xarray as xr
 
 from xgeoid.conventions import positions
 from xgeoid.conventions.frame import crs as systems
-from xgeoid.conventions.frame import horizontal
+from xgeoid.conventions.frame import datums, horizontal
 from xgeoid.conventions.frame.horizontal import Horizontal, Pair
 from xgeoid.conventions.types import CrsLike
 from xgeoid.core import sphere
@@ -35,7 +35,7 @@ class Canvas:
 
     frame: Horizontal  # of the data's positions
     centre: float = 0.0  # longitude, so that the date line does not cut the map in two
-    projection: "Projection | None" = None
+    projection: "Projection | None" = None  # with one, the frame is the world's
 
     @property
     def is_on_earth(self) -> bool:
@@ -44,17 +44,15 @@ class Canvas:
     def place(self, x: Array, y: Array) -> tuple[Array, Array]:
         """The data's positions in the coordinates of the axes."""
         if self.projection is not None:
-            return _transformed(x, y, self.frame.crs or systems.WGS84, self.projection)
+            return _transformed(x, y, systems.WGS84, self.projection)
         return (sphere.wrap(x, self.centre) if self.frame.geographic else x), y
 
     def from_world(self, longitude: Array, latitude: Array) -> tuple[Array, Array]:
         """Longitudes and latitudes in the coordinates of the axes."""
-        if self.frame.geographic:
+        if self.frame.is_world:
             return self.place(longitude, latitude)
         assert self.frame.crs is not None
-        x, y = _transformed(longitude, latitude, systems.WGS84, self.frame.crs)
-        metres = systems.unit_of(self.frame.crs)
-        return x * metres, y * metres
+        return self.place(*datums.convert(longitude, latitude, systems.WGS84, self.frame.crs))
 
     def points_at(self, x: Array, y: Array) -> xr.Dataset:
         """A dataset of points, from the coordinates of the axes."""
