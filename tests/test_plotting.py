@@ -118,7 +118,9 @@ def test_a_flat_or_empty_field_is_drawn(value):
 
 def test_slopes_that_face_south_east_lie_in_shadow():
     ridge = GRID.assign(height=(1000 - 900 * abs(EAST - 1)).drop_attrs(deep=False))
-    for ax in (ridge.geoid.plot(hillshade=True), GEOID.geoid.plot(hillshade=ridge)):
+    raster = ridge["height"].rename("band_data")
+    for data, hillshade in ((ridge, True), (GEOID, ridge), (GEOID, raster)):
+        ax = data.geoid.plot(hillshade=hillshade)
         veil = ax.images[0].get_array()
         western, eastern = veil[len(veil) // 2, [len(veil) // 4, -len(veil) // 4]]
         assert (western[0], eastern[0]) == (1, 0)  # white and black

@@ -39,7 +39,8 @@ def relief_of(
     source = open_grid(hillshade) if isinstance(hillshade, str | os.PathLike) else hillshade
     dtm = lookup.as_dataset(source, "hillshade", "height")
     grid = positions.require_grid(dtm, "hillshade")
-    return Relief(grid, lookup.read(dtm, *lookup.HEIGHTS, "ellipsoidal_height").squeeze())
+    key = lookup.sole_variable(dtm, "height", "hillshade")
+    return Relief(grid, lookup.read_variable(dtm, key, "height").squeeze())
 
 
 def draw(relief: Relief, canvas: Canvas, ax: "Axes", is_beneath: bool) -> None:
