@@ -361,3 +361,19 @@ def test_greek_letters_in_headings_count(read):
     stations = read("φ,λ,ΔH,Δg\n-25.5,-49.25,1.5,12.5\n")
     assert (stations.latitude.item(), stations.longitude.item()) == (-25.5, -49.25)
     assert set(stations.data_vars) == {"ΔH", "Δg"}
+
+
+def test_a_marker_with_a_decimal_comma_is_missing(read):
+    stations = read("lon;lat;height\n1,5;2,5;10,5\n1,6;2,6;-99,9\n", missing="-99,9")
+    assert_allclose(stations.height, [10.5, np.nan])
+
+
+@pytest.mark.parametrize("is_netcdf", [False, True])
+def test_a_marker_is_missing_among_typed_numbers(is_netcdf, tmp_path):
+    values = np.float32([10, -99.9])
+    columns = {"longitude": [1.0, 2], "latitude": [3.0, 4], "height": values, "other": values}
+    points = xr.Dataset({name: ("station", column) for name, column in columns.items()})
+    points.to_netcdf(tmp_path / "a.nc")
+    source = tmp_path / "a.nc" if is_netcdf else points.to_pandas()
+    stations = xgeoid.open_stations(source, missing=-99.9)
+    assert_allclose([stations.height, stations.other], [[10, np.nan]] * 2)

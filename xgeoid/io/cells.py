@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -39,16 +39,16 @@ class Reader:
         """A column as floats. The `name` of its quantity tells whether it may hold angles."""
         cells = self.table.columns[column.place]
         if not isinstance(cells, list) and cells.dtype.kind in "iuf":
-            values = cells.astype(float)
+            values = cells
         else:
             values = self._parsed(self.table.text(column.place), column, name)
-        for marker in self.options.missing:
-            with contextlib.suppress(ValueError):
-                values[values == float(marker)] = np.nan
-        return values
+        return np.where(is_marked(values, self.options.missing), np.nan, values.astype(float))
 
     def _parsed(self, cells: list[str], column: Column, name: str | None) -> Array:
-        missing = numbers.MISSING | {str(marker).lower() for marker in self.options.missing}
+        markers = {str(marker).lower() for marker in self.options.missing}
+        missing = numbers.MISSING | markers
+        if markers:  # one such as -99,9 would otherwise be read as a number
+            cells = ["" if cell.strip().lower() in markers else cell for cell in cells]
         has_o = name == "longitude" and re.search("[Oo]\\b|\\b[Oo]", " ".join(cells[:500]))
         if has_o and angle_columns.o_is_east(column.meaning, column.heading, self.table.source):
             cells = [re.sub("[Oo]", "E", cell) for cell in cells]
@@ -91,6 +91,15 @@ class Reader:
         return self.table.text(column.place, 1)[0].strip()
 
 
+def is_marked(values: Array, markers: Iterable[str | float]) -> Array:
+    """Where numbers equal a marker of missing values, in the precision that they are stored in."""
+    marked = np.zeros(values.shape, bool)
+    for marker in markers:
+        with contextlib.suppress(ValueError), np.errstate(over="ignore"):
+            marked |= values == float(marker)
+    return marked
+
+
 def mark_of_coordinates(table: Table, columns: list[Column]) -> str | None:
     """The decimal mark of the positions, which settles doubtful cells in other columns."""
     cells = []
@@ -110,7 +119,8 @@ def unrecognised(reader: Reader, column: Column) -> Array:
     """Numbers if all the cells are, dates if they are ISO's, else text."""
     typed = reader.table.columns[column.place]
     if not isinstance(typed, list) and not headings.is_id(column.heading):
-        return typed
+        has_gaps = typed.dtype.kind in "iuf" and is_marked(typed, reader.options.missing).any()
+        return reader.numbers(column) if has_gaps else typed
     cells = reader.table.text(column.place)
     heading = column.heading.lower()
     holds_names = headings.is_id(column.heading) or heading in ("from", "to", "start", "end")

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -28,7 +29,7 @@ from xgeoid.io import (
     workbooks,
 )
 from xgeoid.io.aliases import Columns
-from xgeoid.io.cells import Options
+from xgeoid.io.cells import Options, is_marked
 from xgeoid.io.columns import from_table
 from xgeoid.io.files import ZIP_START, PathLike, decode, head, read_text, unknown_format, unpacked
 from xgeoid.io.placing import located, with_x_as_easting, without_null_island
@@ -201,6 +202,7 @@ def _gravsoft_columns(columns: Columns, width: int) -> list[str | None]:
 def _from_netcdf(dataset: xr.Dataset, options: Options, crs: CrsLike | None) -> xr.Dataset:
     if options.columns is not None and not isinstance(options.columns, Mapping):
         raise InputError("For a NetCDF file, columns must be a dict of our names and the file's.")
+    dataset = _without_markers(dataset, options.missing)
     if netcdf.is_ours(dataset) and options.columns is None and not options.units and crs is None:
         return dataset.set_coords(systems.mappings(dataset))
     if crs is not None and crs != "local":
@@ -224,3 +226,13 @@ def _from_netcdf(dataset: xr.Dataset, options: Options, crs: CrsLike | None) -> 
     if not positions.has_positions(dataset):
         return dataset
     return located(dataset, crs if crs == "local" else systems.crs_of(dataset))
+
+
+def _without_markers(dataset: xr.Dataset, markers: Sequence[str | float]) -> xr.Dataset:
+    """With NaN for the user's markers of a missing value."""
+    for key, variable in dict(dataset.variables).items():
+        if variable.ndim and variable.dtype.kind in "iuf" and key not in (*dataset.dims, "id"):
+            marked = is_marked(variable.values, markers)
+            if marked.any():
+                dataset[key] = variable.copy(data=np.where(marked, np.nan, variable.values))
+    return dataset
