@@ -377,3 +377,18 @@ def test_a_marker_is_missing_among_typed_numbers(is_netcdf, tmp_path):
     source = tmp_path / "a.nc" if is_netcdf else points.to_pandas()
     stations = xgeoid.open_stations(source, missing=-99.9)
     assert_allclose([stations.height, stations.other], [[10, np.nan]] * 2)
+
+
+@pytest.mark.parametrize("name", ["free_air_anomaly", "faa"])
+def test_units_reach_any_quantity_of_a_netcdf_file(name, tmp_path):
+    columns = {"longitude": [1.0], "latitude": [3.0], name: [100.0]}
+    xr.Dataset({k: ("station", v) for k, v in columns.items()}).to_netcdf(tmp_path / "a.nc")
+    stations = xgeoid.open_stations(tmp_path / "a.nc", units={"free_air_anomaly": "um/s2"})
+    assert_allclose(stations.free_air_anomaly, 10)
+    with pytest.warns(xgeoid.XGeoidWarning, match="no quantity 'hieght'"):
+        xgeoid.open_stations(tmp_path / "a.nc", units={"hieght": "ft"})
+
+
+def test_a_unit_for_no_column_is_warned_of(read):
+    with pytest.warns(xgeoid.XGeoidWarning, match="no quantity 'height'.*orthometric_height"):
+        read("lon,lat,orthometric_height\n1.5,2.5,1000\n", units={"height": "ft"})

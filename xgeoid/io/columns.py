@@ -61,7 +61,20 @@ def from_table(
         ):
             key = _free_name(column, columns, variables.keys())
             variables[key] = xr.Variable("station", unrecognised(reader, column))
+    quantities = [column for column in columns if column.meaning.name]
+    names = [str(column.meaning.name) for column in quantities]
+    warn_of_unused_units(options, names + [column.heading for column in quantities], table.source)
     return xr.Dataset(variables, attrs=table.attrs), options.crs
+
+
+def warn_of_unused_units(options: Options, names: Collection[str], source: str) -> None:
+    """A unit for a name that no quantity has would leave the column that was meant unconverted."""
+    unused = [name for name in options.units if name not in names]
+    if unused:
+        warn(
+            f"{source} has no quantity {' or '.join(map(repr, unused))}, so the unit that is given "
+            f"for it changes nothing. Name one of {sorted(set(names))} in units=."
+        )
 
 
 def _quantity(

@@ -30,7 +30,7 @@ from xgeoid.io import (
 )
 from xgeoid.io.aliases import Columns
 from xgeoid.io.cells import Options, is_marked
-from xgeoid.io.columns import from_table
+from xgeoid.io.columns import from_table, warn_of_unused_units
 from xgeoid.io.files import ZIP_START, PathLike, decode, head, read_text, unknown_format, unpacked
 from xgeoid.io.placing import located, with_x_as_easting, without_null_island
 
@@ -119,7 +119,7 @@ def open_stations(
         return _from_table(frames.from_frame(path), options, kind, crs)
     with unpacked(path) as plain:
         if netcdf.recognise(plain):
-            return _from_netcdf(netcdf.read(plain), options, crs)
+            return _from_netcdf(netcdf.read(plain), options, crs, plain.name)
         table = _table_of_binary(plain, sheet, encoding, is_told=bool(kind or columns))
         if table is None:
             text = _text_of(plain, encoding)
@@ -199,7 +199,9 @@ def _gravsoft_columns(columns: Columns, width: int) -> list[str | None]:
     return [*columns] if "latitude" in columns else [*leading, *columns]
 
 
-def _from_netcdf(dataset: xr.Dataset, options: Options, crs: CrsLike | None) -> xr.Dataset:
+def _from_netcdf(
+    dataset: xr.Dataset, options: Options, crs: CrsLike | None, source: str
+) -> xr.Dataset:
     if options.columns is not None and not isinstance(options.columns, Mapping):
         raise InputError("For a NetCDF file, columns must be a dict of our names and the file's.")
     dataset = _without_markers(dataset, options.missing)
@@ -210,9 +212,11 @@ def _from_netcdf(dataset: xr.Dataset, options: Options, crs: CrsLike | None) -> 
     dataset = frame_labels.with_true_axes(dataset)
     columns = dict(options.columns or {})
     lookup.with_choices(dataset, columns)
-    for name in dict.fromkeys(
-        (*columns, "longitude", "latitude", "ellipsoidal_height", "height", "gravity")
-    ):
+    for key in options.units.keys() & dataset.variables.keys():  # by the file's own names
+        dataset.variables[key].attrs["units"] = options.units[key]
+    in_the_file = [str(key) for key in dataset.variables]
+    usual = ("longitude", "latitude", "ellipsoidal_height", "height", "gravity")
+    for name in dict.fromkeys((*columns, *usual, *filter(is_known, options.units))):
         key = columns.get(name) or lookup.find(dataset, name)
         if key is None:
             continue
@@ -222,6 +226,7 @@ def _from_netcdf(dataset: xr.Dataset, options: Options, crs: CrsLike | None) -> 
             dataset.variables[name].attrs["units"] = options.units[name]
         if is_known(name):
             dataset = provenance.replace(dataset, name, lookup.read(dataset, name))
+    warn_of_unused_units(options, [*in_the_file, *map(str, dataset.variables)], source)
     dataset = frame_labels.in_metres(dataset)
     if not positions.has_positions(dataset):
         return dataset
