@@ -392,3 +392,9 @@ def test_units_reach_any_quantity_of_a_netcdf_file(name, tmp_path):
 def test_a_unit_for_no_column_is_warned_of(read):
     with pytest.warns(xgeoid.XGeoidWarning, match="no quantity 'height'.*orthometric_height"):
         read("lon,lat,orthometric_height\n1.5,2.5,1000\n", units={"height": "ft"})
+
+
+def test_gravsoft_values_are_named_by_their_column_numbers(read):
+    columns = {"free_air_anomaly": 5, "bouguer_anomaly": 4}
+    stations = read("1 45.5 3.5 100.0 10.0 20.0\n", format="gravsoft", columns=columns)
+    assert (stations.free_air_anomaly.item(), stations.bouguer_anomaly.item()) == (20, 10)

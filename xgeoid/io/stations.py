@@ -194,8 +194,12 @@ def _text_of(path: Path, encoding: str | None) -> str:
 def _gravsoft_columns(columns: Columns, width: int) -> list[str | None]:
     """The names of all columns. The user may have named all, only the values, or none."""
     leading = ["id", "latitude", "longitude", "height"]
+    usual = [*leading, *(f"value_{number + 1}" for number in range(width - len(leading)))]
     if not columns:
-        return [*leading, *(f"value_{number + 1}" for number in range(width - len(leading)))]
+        return [*usual]
+    if isinstance(columns, Mapping) and all(place in range(width) for place in columns.values()):
+        chosen = {place: name for name, place in columns.items()}
+        return [chosen.get(place, name) for place, name in enumerate(usual)]
     return [*columns] if "latitude" in columns else [*leading, *columns]
 
 
