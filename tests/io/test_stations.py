@@ -398,3 +398,10 @@ def test_gravsoft_values_are_named_by_their_column_numbers(read):
     columns = {"free_air_anomaly": 5, "bouguer_anomaly": 4}
     stations = read("1 45.5 3.5 100.0 10.0 20.0\n", format="gravsoft", columns=columns)
     assert (stations.free_air_anomaly.item(), stations.bouguer_anomaly.item()) == (20, 10)
+
+
+def test_one_variable_keeps_its_positions_in_netcdf(tmp_path):
+    names = ("longitude", "latitude", "height", "other")
+    points = xr.Dataset({name: ("station", [1.0, 2.0]) for name in names})
+    points.geoid.write(tmp_path / "a.nc", variable="height")
+    assert set(xgeoid.open_stations(tmp_path / "a.nc").variables) == set(names[:3])

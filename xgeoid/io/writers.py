@@ -125,7 +125,7 @@ def write(
     with atomic(path) as draft:
         if extension == ".nc":
             dataset = dataset.assign_attrs(about.entries)
-            netcdf.write(dataset if variable is None else dataset[[variable]], draft)
+            netcdf.write(dataset if variable is None else _alone(dataset, variable), draft)
         elif extension == ".csv":
             csv_output.write(dataset, variable, draft, rounded)
         elif extension == ".gfc":
@@ -134,6 +134,13 @@ def write(
             _write_points(dataset, variable, draft)
         else:
             _GRID_WRITERS[extension](_raster(dataset, variable, extension, about), draft)
+
+
+def _alone(dataset: xr.Dataset, variable: str) -> xr.Dataset:
+    """One variable, with its positions and its CRS even if those are no coordinates."""
+    keys = [key for found in horizontal.candidates(dataset) for key in found.keys]
+    placing = [key for key in (*keys, *systems.mappings(dataset)) if key != variable]
+    return dataset.set_coords(placing)[[variable]]
 
 
 def _default_key(dataset: xr.Dataset) -> Hashable:
