@@ -553,3 +553,19 @@ def test_real_tables(reference):
     shapes = xgeoid.open_stations(folder / "RedGravRelativa.zip")
     assert (shapes.gravity.count(), shapes.longitude.count()) == (13_558, 12_621)
     assert shapes.longitude.max() < -60
+
+
+@pytest.mark.parametrize(
+    "units, code, metres",
+    [("feet", 2263, 1200 / 3937), ("feet", 32618, 0.3048), ("meters", 2263, 1)],
+)
+def test_a_projected_isg_is_placed_by_its_own_unit(units, code, metres, tmp_path):
+    (tmp_path / "a.isg").write_text(
+        f"begin_of_head\ncoord type : projected\ncoord units : {units}\nEPSG code : {code}\n"
+        "north min = 200000\nnorth max = 201000\neast min = 900000\neast max = 901000\n"
+        "delta north = 1000\ndelta east = 1000\nnrows = 2\nncols = 2\nISG format = 2.0\n"
+        "end_of_head\n1 2\n3 4\n"
+    )
+    x = xgeoid.open_grid(tmp_path / "a.isg", "geoid_height").x
+    unit = {"US_survey_foot": 1200 / 3937, "m": 1}[x.attrs.get("units", "m")]
+    assert_allclose(x[0] * unit, 900_000 * metres, rtol=1e-9)

@@ -111,11 +111,17 @@ def read(text: str, source: str) -> Raster:
         x = header.axis("lon" if geographic else "east", columns)
     if "nodata" in keys:
         values = np.where(values == header.number("nodata"), np.nan, values)
-    if keys.get("coord units") == "feet":
-        x = x * _FOOT
-        y = y * _FOOT
     crs = _crs(keys.get("epsg code"), geographic)
-    return Raster(x, y, values, geographic, crs, header.attributes())
+    scale = _to_unit_of(crs, in_feet=keys.get("coord units") == "feet")
+    return Raster(x * scale, y * scale, values, geographic, crs, header.attributes())
+
+
+def _to_unit_of(crs: pyproj.CRS | None, in_feet: bool) -> float:
+    """The factor from the file's degrees, metres or feet to the unit of a raster's axes."""
+    unit = 1.0 if crs is None else systems.unit_of(crs)
+    if in_feet and np.isclose(unit, _FOOT, rtol=1e-4):  # the CRS says which foot it is
+        return 1.0
+    return (_FOOT if in_feet else 1.0) / unit
 
 
 def _sparse(body: str, rows: int, ordering: str, source: str) -> tuple[Array, Array, Array]:
