@@ -143,3 +143,10 @@ def test_a_quasigeoid_file_gives_normal_heights_and_takes_no_conventions(run):
     assert "against height_anomaly" in run("validate zeta.isg marks.csv").out
     assert "no effect" in run("convert gnss.csv --geoid zeta.isg --w0 IHRS -o other.csv", 1).err
     assert "height=ft" in run("reduce marks.csv --units ft -o other.csv", 1).err
+
+
+def test_info_lists_every_variable_of_a_grid(run, sample):
+    sample.dtm.rename(height="first").assign(second=lambda d: d["first"]).geoid.write("two.nc")
+    said = run("info two.nc").out
+    assert "first: " in said
+    assert "second: " in said

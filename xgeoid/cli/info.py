@@ -11,7 +11,7 @@ import xgeoid
 from xgeoid.cli import files
 from xgeoid.cli.remedies import reading
 from xgeoid.conventions.console import tell
-from xgeoid.core.errors import XGeoidError
+from xgeoid.core.errors import InputError, XGeoidError
 
 
 def _open_any(options: Namespace) -> xr.Dataset:
@@ -20,12 +20,20 @@ def _open_any(options: Namespace) -> xr.Dataset:
         with reading("model"):
             return xgeoid.load_model(options.data)
     if xgeoid.file_kind(options.data) == "grid":
-        return files.grid(options, options.data, "value")
+        return _open_grid(options)
     # A table may list the nodes of a grid. If not, that attempt's warnings go with its error.
     with warnings.catch_warnings(), contextlib.suppress(XGeoidError):
         warnings.simplefilter("ignore")
         return files.grid(options, options.data, "value")
     return files.stations(options, options.data)
+
+
+def _open_grid(options: Namespace) -> xr.Dataset:
+    """A grid's values as they stand; or all variables, if a NetCDF file has several."""
+    try:
+        return files.grid(options, options.data, "value")
+    except InputError:  # only the default name leaves several variables as they are
+        return files.grid(options, options.data, "height")
 
 
 def _summary(variable: xr.Variable) -> str:
