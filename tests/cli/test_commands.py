@@ -107,6 +107,7 @@ def test_reduce_synthesize_and_info(run, sample, model):
         ("reduce marks.csv -o dtm.tif", "--overwrite"),
         ("reduce marks.csv -f -o marks.csv", "is an input"),
         ("reduce marks.csv -o a.doc", ".nc"),
+        ("reduce marks.csv --dtm ETOPO2022 dtm.tif -o a.csv", "its own --dtm"),
         ("fetch GOCO06s", "GOCO06s.gfc"),
     ],
 )

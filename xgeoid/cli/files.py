@@ -118,6 +118,12 @@ def dtm(options: Namespace, chunks: int | None = None) -> list[xr.Dataset | str]
     """The nested DTMs: each a mosaic of its tiles, or a name that the methods fetch."""
     if not options.dtm:
         return None
+    for tiles in options.dtm:
+        if len(tiles) > 1 and _is_name(tiles[0]):
+            raise InputError(
+                f"{tiles[0]} is no file, and so no tile of a mosaic. For nested DTMs, give each "
+                "its own --dtm."
+            )
     return [
         tiles[0] if _is_name(tiles[0]) else grid(options, tiles, "height", "dtm", chunks)
         for tiles in options.dtm
