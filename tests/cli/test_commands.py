@@ -151,3 +151,11 @@ def test_info_lists_every_variable_of_a_grid(run, sample):
     said = run("info two.nc").out
     assert "first: " in said
     assert "second: " in said
+
+
+def test_an_empty_value_is_an_error_of_one_line(run, capsys):
+    line = f"synthesize {MODEL} --region 0/1/0/1 -o a.nc"
+    assert "w0" in run(f"{line} --w0 ''", 1).err
+    with pytest.raises(SystemExit):
+        run(f"{line} --spacing ''")
+    assert "invalid spacing" in capsys.readouterr().err

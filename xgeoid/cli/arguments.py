@@ -27,7 +27,7 @@ class _Parser(argparse.ArgumentParser):
 def spacing(text: str) -> float:
     """Degrees, a fraction, or arc minutes or seconds as GMT writes them: 0.02, 1/30, 2m, 30s."""
     number, _, divisor = text.rstrip("ms").partition("/")
-    per_degree = {"m": 60, "s": 3600}.get(text[-1], 1)
+    per_degree = {"m": 60, "s": 3600}.get(text[-1:], 1)
     parts = float(divisor or 1) or float("nan")  # the grid then refuses a divisor of zero
     return float(number) / parts / per_degree
 
@@ -50,14 +50,14 @@ def entry(text: str) -> tuple[str, str]:
     return key, value
 
 
-def degrees(text: str) -> tuple[int, ...]:
+def integers(text: str) -> tuple[int, ...]:
     return tuple(map(int, re.split("[-/,]", text)))
 
 
 def level(text: str) -> float | str | None:
     if text.lower() == "none":
         return None
-    return float(text) if text[0].isdigit() else text
+    return float(text) if text[:1].isdigit() else text
 
 
 def sea(text: str) -> bool | str:
@@ -87,7 +87,7 @@ def _reading(parser: argparse.ArgumentParser, *other_files: str) -> None:
         add("encoding", "as in utf-8")
         add("sheet", "of a workbook, or the layer of a GeoPackage")
         add("skip", "lines before the table", type=int, default=0)
-        add("widths", "of columns that nothing separates, as in 8,10,10", type=degrees)
+        add("widths", "of columns that nothing separates, as in 8,10,10", type=integers)
         add("variable" if prefix else "data-variable", "of a NetCDF grid, or a raster's band")
 
 
@@ -178,7 +178,7 @@ def _solve(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--terrain", default="residual", help="residual or helmert")
     parser.add_argument("--kernel", default="wong-gore", help="default: %(default)s")
-    parser.add_argument("--degree", type=degrees, help="of the kernel: 120, or a taper 60-120")
+    parser.add_argument("--degree", type=integers, help="of the kernel: 120, or a taper 60-120")
     parser.add_argument("--cap", type=float, help="in degrees")
     workers = parser.add_mutually_exclusive_group()
     workers.add_argument("--workers", type=int, metavar="N", help="work in tiles, in N processes")
