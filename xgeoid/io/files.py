@@ -4,6 +4,7 @@ import bz2
 import codecs
 import errno
 import gzip
+import hashlib
 import io
 import lzma
 import os
@@ -86,6 +87,12 @@ def head(path: Path, size: int = 65_536) -> bytes:
             return file.read(size)
     except OSError as error:
         raise UnavailableError(f"{path} cannot be read: {error.strerror}. Check that.") from error
+
+
+def sha256(path: Path) -> str:
+    """The checksum of a file's content."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def unknown_format(path: Path, what: str, formats: str) -> InputError:

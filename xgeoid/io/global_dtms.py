@@ -1,6 +1,5 @@
 """Public DTMs of the whole Earth, fetched tile by tile."""
 
-import hashlib
 import importlib.util
 import math
 from collections.abc import Callable, Sequence
@@ -21,6 +20,7 @@ from xgeoid.core import sphere
 from xgeoid.core.errors import InputError, choose, optional, warn
 from xgeoid.datasets import registry
 from xgeoid.io import mosaic
+from xgeoid.io.files import sha256
 from xgeoid.io.grids import open_grid
 
 _CRS = "EPSG:4326+3855"  # both have heights above EGM2008
@@ -126,15 +126,10 @@ def fetch_dtm(region: Sequence[float] | Data, source: str = "ETOPO2022") -> xr.D
         warn(f"{name} has no tile in this region, so all of it is taken for sea. Check the region.")
     whole = mosaic.join([tiles.get(corner) or _sea(corner, tiles) for corner in corners], "height")
     cut = _cropped(whole, west, east, south, north)
-    digests = (f"{path.name} {_sha256(path)}" for path in paths.values())
+    digests = (f"{path.name} {sha256(path)}" for path in paths.values())
     height = provenance.label(xr.Variable(cut["height"].dims, cut["height"].data), "height")
     result = systems.with_crs(cut.assign(height=height), systems.parse_crs(_CRS))
     return result.assign_attrs(source=name, credit=dtm.credit, tiles="\n".join(digests))
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _corners(size: int, west: float, east: float, south: float, north: float) -> list[Corner]:

@@ -15,6 +15,7 @@ from xgeoid.core.errors import InputError
 from xgeoid.core.limits import check_limit
 from xgeoid.io.epochs import decimal_year
 from xgeoid.io.files import read_text, unknown_format
+from xgeoid.io.numbers import fortran_float
 
 # The kinds of row: a constant, the value at a reference date, and the terms that change it.
 STATIC, DATED, TREND, COSINE_WAVE, SINE_WAVE = range(5)
@@ -98,7 +99,7 @@ def has_bare_columns(text: str) -> bool:
     """Whether text has rows for C20 and C22 that are as small as the Earth's."""
     rows = [found[0].replace(",", " ") for found in _FIRST_ROW.finditer(text)]
     words = [_BEFORE_A_SIGN.sub(" ", row).split() for row in rows]
-    small = {(w[0], w[1]) for w in words if w[0].isdigit() and abs(number(w[2])) < 2 * _J2}
+    small = {(w[0], w[1]) for w in words if w[0].isdigit() and abs(fortran_float(w[2])) < 2 * _J2}
     return {("2", "0"), ("2", "2")} <= small
 
 
@@ -107,7 +108,7 @@ def _keys_in(preamble: str) -> str:
 
     GM and the radius are told by their size, in metres or in kilometres.
     """
-    numbers = np.array([number(word) for word in _A_NUMBER.findall(preamble)])
+    numbers = np.array([fortran_float(word) for word in _A_NUMBER.findall(preamble)])
     numbers = numbers[np.abs(numbers) < 1e20]
     stated = []
     for key, (low, high), per_kilometre in _SCALES:
@@ -126,11 +127,6 @@ def _with_norm_by_c20(header: Header, table: Array) -> Header:
     c20 = table[(table[:, DEGREE] == 2) & (table[:, ORDER] == 0), COSINE]
     is_j2 = c20.size == 1 and abs(c20[0] + _J2) < 1e-6
     return replace(header, unnormalised=True) if is_j2 else header
-
-
-def number(text: str) -> float:
-    """A number, whose exponent may be Fortran's."""
-    return float(text.translate(_FORTRAN_EXPONENTS))
 
 
 @lru_cache(maxsize=4096)  # a few dates recur in many thousands of rows
@@ -158,7 +154,7 @@ def _header(text: str, path: Path) -> Header:
 
     def stated(key: str) -> float:
         try:
-            return number(keys.get(key, "").split()[0])
+            return fortran_float(keys.get(key, "").split()[0])
         except (ValueError, IndexError) as error:
             raise InputError(f"{path} has no number for {key} in its header. Add it.") from error
 
@@ -237,7 +233,7 @@ def _row(words: list[str], header: Header, error_columns: int) -> list[float]:
     if not words[0].isdigit():
         kind = _KINDS[words[0].lower()]
         words = words[1:]
-    numbers = [number(word) for word in words[: _count_wanted(error_columns)]]
+    numbers = [fortran_float(word) for word in words[: _count_wanted(error_columns)]]
     if len(numbers) < 4 or not np.isfinite(numbers).all():
         raise ValueError("a coefficient is missing")
     numbers += [0.0] * (6 - len(numbers))  # the standard deviations that the row lacks
@@ -250,7 +246,7 @@ def _row(words: list[str], header: Header, error_columns: int) -> list[float]:
     elif kind == DATED:
         start = year_of(times[0])
     if kind in (COSINE_WAVE, SINE_WAVE):
-        period = number(times[0])
+        period = fortran_float(times[0])
         if not period > 0:
             raise ValueError("a wave has no period")
     return [kind, *numbers, start, end, period]

@@ -10,9 +10,8 @@ from xgeoid.core.errors import InputError, warn
 from xgeoid.core.harmonics import combination
 from xgeoid.core.harmonics.conventions import Content, anomaly_degree_variances
 from xgeoid.io import model_errors
+from xgeoid.io.model_changes import PARTS
 from xgeoid.io.models import Model, content_of_model, in_scale_of, load_model
-
-_PARTS = ("cosine", "sine")
 
 
 @checks_options
@@ -62,10 +61,10 @@ def combine_models(satellite: Model, detailed: Model = "EGM2008") -> xr.Dataset:
     by_degree = _degree_variances(second, is_satellite=False)
     of_first = _variances(first, _degree_variances(first, is_satellite=True), size)
     of_second = _variances(second, by_degree, size)
-    result = second.drop_vars([f"{part}_error" for part in _PARTS], errors="ignore")
+    result = second.drop_vars([f"{part}_error" for part in PARTS], errors="ignore")
     sigmas = []
     weights = list(map(combination.satellite_weights, of_first, of_second))
-    for part, weight, own, other in zip(_PARTS, weights, of_first, of_second, strict=True):
+    for part, weight, own, other in zip(PARTS, weights, of_first, of_second, strict=True):
         values = np.nan_to_num(_square(second, part))
         values[:size, :size] += weight * (
             np.nan_to_num(_square(first, part)) - values[:size, :size]
@@ -113,7 +112,7 @@ def _variances(model: xr.Dataset, by_degree: Array, size: int) -> list[Array]:
     even = combination.coefficient_variances(by_degree, model.attrs["gm"], model.attrs["radius"])
     exists = np.tri(size)
     results = []
-    for part in _PARTS:
+    for part in PARTS:
         if part == "sine":
             exists = exists * (np.arange(size) > 0)
         variances = even[:size, None] * exists

@@ -2,7 +2,6 @@
 
 import contextlib
 import glob
-import hashlib
 import json
 import zipfile
 from collections.abc import Mapping, Sequence
@@ -30,7 +29,7 @@ from xgeoid.datasets import registry
 from xgeoid.io import epochs, geographiclib, icgem, icgem_terms, kinds, lenapy_layout, netcdf, shm
 from xgeoid.io.coefficients import constants_through_arithmetic, with_constants_kept
 from xgeoid.io.epochs import Epoch
-from xgeoid.io.files import PathLike, as_list, atomic, existing, head, unpacked
+from xgeoid.io.files import PathLike, as_list, atomic, existing, head, sha256, unpacked
 
 Model: TypeAlias = xr.Dataset | PathLike
 BUNDLED = "EGM2008-360"
@@ -187,9 +186,7 @@ def _parse_text(path: Path) -> tuple[icgem.Header, Array]:
     """Parse a text model, through a cache that is keyed by the file's content."""
     if path.stat().st_size < _CACHE_FROM:
         return icgem.parse(path)
-    with path.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
-    cache = registry.folders()[-1] / "parsed" / f"{digest}-2.npz"
+    cache = registry.folders()[-1] / "parsed" / f"{sha256(path)}-2.npz"
     with contextlib.suppress(*_CACHE_ERRORS), cache.open("rb") as file, np.load(file) as stored:
         return icgem.Header(**json.loads(str(stored["header"]))), stored["table"]
     header, table = icgem.parse(path)

@@ -144,7 +144,8 @@ def _ordinary_number(cell: str, mark: str | None, is_angle: bool) -> float | Non
     return value if math.isfinite(value) else None
 
 
-def _fortran_float(text: str) -> float:
+def fortran_float(text: str) -> float:
+    """A number, whose exponent may be Fortran's."""
     return float(text.lower().replace("d", "e"))
 
 
@@ -152,7 +153,7 @@ def _angle(cell: str, row: int, axis: str) -> float:
     """Decimal degrees, or degrees, minutes and seconds with a sign or a hemisphere."""
     plain = cell.replace(",", ".")
     if _PLAIN.fullmatch(plain) and not re.fullmatch(r"-?\d+d\d+", plain):  # 25d30 has minutes
-        return _fortran_float(plain)
+        return fortran_float(plain)
     no_angle = "is not an angle. Correct it, or list it in missing="
     without_seconds_mark = re.sub(r"(\dm[\d.,]+)s", r"\1", cell)  # the s of 25d30m10s is not south
     found = _ANGLE.fullmatch(without_seconds_mark.upper())
@@ -188,6 +189,6 @@ def _number(cell: str, row: int, column_mark: str | None, file_mark: str | None)
         if _GROUPED[thousands_mark].fullmatch(whole):
             whole = whole.replace(thousands_mark, "")
         text = f"{whole}.{fraction}" if fraction else whole
-    if not _PLAIN.fullmatch(text) or not math.isfinite(_fortran_float(text)):
+    if not _PLAIN.fullmatch(text) or not math.isfinite(fortran_float(text)):
         raise BadCell(row, "is not a number. Correct it, or list it in missing=")
-    return _fortran_float(text)
+    return fortran_float(text)

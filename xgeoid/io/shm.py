@@ -10,6 +10,7 @@ from xgeoid.core.constants import Array
 from xgeoid.core.errors import InputError
 from xgeoid.io import icgem
 from xgeoid.io.files import decode, head, read_text
+from xgeoid.io.numbers import fortran_float
 
 _ROW = re.compile(r"^[ \t]*(GRCOF2|GRCOEF|GRDOTA)\b(.*)$", re.MULTILINE)
 _NUMBER = r"([-+]?\d*\.?\d+\.?(?:[EeDd][-+]?\d+)?)"
@@ -52,7 +53,7 @@ def rows_of(text: str, path: Path) -> tuple[str, Array, str]:
     for row in found:
         words = row[2].split()
         try:
-            numbers = [icgem.number(word) for word in words[:_NUMBERS]]
+            numbers = [fortran_float(word) for word in words[:_NUMBERS]]
             own = [words[_NUMBERS + k] for k in range(2 if row[1] == "GRCOF2" else 1)]
             years = icgem.year_of(own[0]), icgem.year_of(own[-1])
         except (ValueError, IndexError, OverflowError) as error:
@@ -93,8 +94,8 @@ def _header(text: str, period: str, path: Path) -> icgem.Header:
     name = re.search(r"^\s*FIRST\s+(\S+)", text, re.MULTILINE)
     return icgem.Header(
         name=name[1] if name else path.name.removesuffix(".gz").removesuffix(".txt"),
-        gm=icgem.number(gm) if gm else np.nan,
-        radius=icgem.number(radius) if radius else np.nan,
+        gm=fortran_float(gm) if gm else np.nan,
+        radius=fortran_float(radius) if radius else np.nan,
         tide_system=_TIDE_SYSTEMS.get((tide[1] or tide[2]).lower() if tide else "", "unknown"),
         declared_degree=int(degree[1]) if degree else 0,
         errors="formal",

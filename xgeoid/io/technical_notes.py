@@ -14,6 +14,7 @@ from xgeoid.core.errors import InputError, warn
 from xgeoid.core.harmonics.conventions import C20_RANGE, EARTH_C20
 from xgeoid.io import icgem, shm
 from xgeoid.io.files import PathLike, read_text, unknown_format, unpacked
+from xgeoid.io.numbers import fortran_float
 
 # The scale of all these notes.
 GM = 3.986004415e14  # m3/s2
@@ -80,7 +81,9 @@ def _degree_one(text: str, path: Path) -> list[Replacement]:
 def _from_laser_ranging(text: str, path: Path) -> list[Replacement]:
     """Rows of a day and a year; a value, its change and its sigma, once or twice; and the end."""
     try:
-        table = np.array([list(map(icgem.number, row.split())) for row in _LASER_ROW.findall(text)])
+        table = np.array(
+            [list(map(fortran_float, row.split())) for row in _LASER_ROW.findall(text)]
+        )
     except ValueError as error:
         raise InputError(f"{path} has a row that is not whole. Get a whole copy.") from error
     width = table.shape[1]
