@@ -22,7 +22,6 @@ _FLAGS = {
     "correction=False": "--no-correction",
     "residuals=True": "--residuals FILE",
     "kernel_degree": "--degree",
-    "surface": "--surface",
 }
 _VALUES = {"True": "yes", "False": "no"}
 

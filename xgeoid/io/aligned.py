@@ -21,8 +21,7 @@ def by_widths(text: str, widths: Sequence[int]) -> str:
 
     def cut(line: str) -> str:
         cells = [line[start:end].strip() for start, end in edges]
-        is_header = headings.names_positions(cells) if not holds_data(cells) else False
-        return "\t".join(cells) if holds_data(cells) or is_header else line
+        return "\t".join(cells) if holds_data(cells) or headings.names_positions(cells) else line
 
     return "\n".join(map(cut, text.split("\n")))
 

@@ -211,10 +211,10 @@ def _subgrids(
 ) -> list[Raster]:
     with _opened(name, [driver], source) as file:
         names = file.subdatasets
-        if len(names) < 2 or driver not in ("GTiff", "NTv2"):
-            return [_raster(file, name, _band_number(file, band, source), chunks, source)]
-        first = _raster(file, names[0], _band_number(file, band, source), chunks, source)
         number = _band_number(file, band, source)
+        if len(names) < 2 or driver not in ("GTiff", "NTv2"):
+            return [_raster(file, name, number, chunks, source)]
+        first = _raster(file, names[0], number, chunks, source)
     rasters = [first]
     for part in names[1:]:
         with _opened(part, [driver], source) as file:

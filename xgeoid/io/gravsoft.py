@@ -54,9 +54,8 @@ def _is_nearly_whole(count: float) -> bool:
 
 def recognise(text: str) -> bool:
     """Whether text starts with a label, and not with two rows of a table."""
-    widths = [len(line.split()) for line in set_apart(text[:2000]).split("\n") if line.strip()] or [
-        0
-    ]
+    lines = set_apart(text[:2000]).split("\n")
+    widths = [len(line.split()) for line in lines if line.strip()] or [0]
     could_be_a_table = widths[0] in (3, 4, 5) and sum(widths[:2]) != len(_Label._fields)
     if widths[:2] == [3, 3]:  # then only the rows that follow tell
         could_be_a_table = len(set(widths[:-1])) == 1

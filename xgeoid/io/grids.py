@@ -97,14 +97,14 @@ def open_grid(
             else:
                 rasters = grid_formats.read(plain, kind, columns, variable, file_chunks)
                 tile = grid_datasets.from_raster(mosaic.of_subgrids(rasters), name, crs, plain.name)
-        tile, held = _as_stated(tile, name, Path(path).name)
-        tiles.append(_in_our_units(tile, held, units, Path(path).name))
-        kinds.add((held, systems.vertical_part(systems.crs_of(tiles[-1]))))
+        tile, quantity = _as_stated(tile, name, Path(path).name)
+        tiles.append(_in_our_units(tile, quantity, units, Path(path).name))
+        kinds.add((quantity, systems.vertical_part(systems.crs_of(tiles[-1]))))
     if len(kinds) > 1:
         raise InputError("The tiles state different kinds of height. Convert them to one first.")
-    grid = tiles[0] if len(tiles) == 1 else mosaic.join(tiles, held)
-    if held != name:  # the name is the caller's, and the labels say what the heights are
-        grid = grid.rename({held: name})
+    grid = tiles[0] if len(tiles) == 1 else mosaic.join(tiles, quantity)
+    if quantity != name:  # the name is the caller's, and the labels say what the heights are
+        grid = grid.rename({quantity: name})
     if chunks is not None and not grid.chunks:
         grid = grid.chunk(chunks)
     return grid
@@ -117,8 +117,9 @@ def _as_stated(dataset: xr.Dataset, name: str, source: str) -> tuple[xr.Dataset,
     dataset = dataset.copy()
     attrs = dataset.variables[name].attrs
     said = attrs.pop(QUANTITY, None)
-    stated = vertical.vertical_of(dataset, name).quantity
-    if name == "ellipsoidal_height" and vertical.vertical_of(dataset, name).crs is not None:
+    heights = vertical.vertical_of(dataset, name)
+    stated = heights.quantity
+    if name == "ellipsoidal_height" and heights.crs is not None:
         raise InputError(
             f"{source} states heights above sea level, and cannot be opened as {name}. If its CRS "
             "is wrong, give the right one as crs=."

@@ -277,6 +277,8 @@ def check_degree(keyword: str, degree: object, highest: int, name: object) -> in
 
 def _stack(models: list[xr.Dataset], times: list[pd.Timestamp | None]) -> xr.Dataset:
     """Models along time, all in the first one's scale and tide system, to their common degree."""
+    if any("time" in model.dims for model in models):
+        raise InputError("A file holds several times already. Load each alone, and use xr.concat.")
     first = models[0].attrs
     size = min(model.sizes["degree"] for model in models)
     if any(model.sizes["degree"] != size for model in models):
@@ -289,8 +291,6 @@ def _stack(models: list[xr.Dataset], times: list[pd.Timestamp | None]) -> xr.Dat
     moments = [
         time or epochs.middle_of_period(model) for time, model in zip(times, models, strict=True)
     ]
-    if any("time" in model.dims for model in models):
-        raise InputError("A file holds several times already. Load each alone, and use xr.concat.")
     if len(set(moments)) < len(moments):
         raise InputError("Two of the models have the same time. Remove one, or correct epoch=.")
     time_axis = pd.DatetimeIndex(moments, name="time").as_unit("ns")
