@@ -70,3 +70,20 @@ def test_metadata_that_is_unsound_or_untrue_is_refused(metadata, words, extensio
     with pytest.raises(xgeoid.InputError, match=words):
         stated.geoid.write(tmp_path / f"geoid.{extension}", metadata=metadata)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("extension", ["isg", "tif", "nc"])
+def test_they_are_read_back(extension, tmp_path):
+    path = tmp_path / f"geoid.{extension}"
+    about = {key: str(ABOUT[key]) for key in ("year", "ref_frame", "license", "area_of_use")}
+    GEOID.geoid.write(path, name="Paraná 2024", metadata=about)
+    attrs = xgeoid.open_grid(path, "geoid_height").attrs
+    assert attrs.items() >= (about | {"title": "Paraná 2024"}).items()
+    assert "description" not in attrs
+
+
+def test_neither_a_default_name_nor_a_comment_on_the_frame_is_read(tmp_path):
+    path = tmp_path / "geoid.isg"
+    GEOID.geoid.write(path)
+    path.write_text("Ellipsoid: see the report\nCRS: ours\nhttps://a.org\n" + path.read_text())
+    assert set(xgeoid.open_grid(path, "geoid_height").attrs) == {"year", "model_type"}

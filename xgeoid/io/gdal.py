@@ -5,7 +5,7 @@ import struct
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -22,6 +22,7 @@ from xgeoid.core.errors import InputError, XGeoidError, optional, unsaid, warn
 from xgeoid.io import geotiff, vocabulary
 from xgeoid.io.aliases import Chunks
 from xgeoid.io.files import head, read_text
+from xgeoid.io.metadata import TAGS, Metadata
 from xgeoid.io.rasters import QUANTITY, Raster, check_shape, picture, read_numbers
 
 if TYPE_CHECKING:
@@ -219,7 +220,7 @@ def _subgrids(
     for part in names[1:]:
         with _opened(part, [driver], source) as file:
             own = _raster(file, part, number, chunks, source)
-        rasters.append(Raster(own.x, own.y, own.values, first.geographic, first.crs, first.attrs))
+        rasters.append(replace(first, x=own.x, y=own.y, values=own.values))
     return rasters
 
 
@@ -279,6 +280,7 @@ def _raster(
     x = transform.c + transform.a * (np.arange(file.width) + 0.5)
     y = transform.f + transform.e * (np.arange(file.height) + 0.5)
     attrs = _labels(file, number)
+    about = geotiff.metadata_in(file.tags()) if file.driver == "GTiff" else Metadata()
     crs = pyproj.CRS.from_wkt(file.crs.to_wkt()) if file.crs else None
     is_only_vertical = crs is not None and crs.is_vertical and not crs.is_compound
     if file.driver == "NTv2":
@@ -286,10 +288,10 @@ def _raster(
         return Raster(x, y, data, True, datum, attrs)
     # The CRS of BYN is that of the heights, and for NGS's grids GDAL makes one up.
     if file.driver in ("BYN", "NGSGEOID") or is_only_vertical:
-        return Raster(x, y, data, True, None, attrs)
+        return Raster(x, y, data, True, None, attrs, about)
     if file.tags().get("TYPE", "").startswith("VERTICAL_OFFSET"):
         crs = systems.horizontal_part(crs)  # PROJ gives it that of the heights that it converts
-    return Raster(x, y, data, None if crs is None else crs.is_geographic, crs, attrs)
+    return Raster(x, y, data, None if crs is None else crs.is_geographic, crs, attrs, about)
 
 
 def _lazily(band: _Band, chunks: Chunks) -> Array:
@@ -307,7 +309,7 @@ def _lazily(band: _Band, chunks: Chunks) -> Array:
 def _labels(file: "DatasetReader", number: int) -> dict[str, str | float]:
     """What a file says of a band's values."""
     tags = file.tags()
-    attrs = {key: _number_or_text(tags[key]) for key in geotiff.TAGS if key in tags}
+    attrs = {key: _number_or_text(tags[key]) for key in TAGS if key in tags}
     description = file.descriptions[number - 1] or ""
     if is_known(description) and description != "height":
         attrs[QUANTITY] = description

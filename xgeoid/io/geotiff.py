@@ -11,37 +11,12 @@ import pyproj
 from xgeoid.conventions.frame import crs as systems
 from xgeoid.conventions.frame.vertical import VERTICAL_CRS
 from xgeoid.core.errors import InputError, optional
-from xgeoid.io.metadata import code_in
+from xgeoid.io.metadata import TAGS, Metadata, code_in
 from xgeoid.io.rasters import OutputRaster
 
 _NO_DATA = -32768.0
 _NODES_AT_ONCE = 2**24
-# The attributes that a GeoTIFF carries as tags. Released files have them: take none away.
-TAGS = (
-    "ellipsoid",
-    "tide_system",
-    "w0",
-    "zero_degree",
-    "model",
-    "model_checksum",
-    "max_degree",
-    "satellite_degree",
-    "normal_gradient",
-    "atmosphere",
-    "approximation",
-    "reduction",
-    "density",
-    "water_density",
-    "terrain_radius",
-    "curvature",
-    "terrain_part",
-    "reduction_record",
-    "surface",
-    "datum",
-    "levelling_tide_system",
-    "vertical_crs",
-    "definition",
-)
+_NAME_TAG = "TIFFTAG_DOCUMENTNAME"
 _TIFF_TAGS = {
     "description": "TIFFTAG_IMAGEDESCRIPTION",
     "author": "TIFFTAG_ARTIST",
@@ -55,7 +30,7 @@ def _published(raster: OutputRaster) -> dict[str, str]:
     about = raster.metadata
     tags = {_TIFF_TAGS.get(key, key): value for key, value in about.entries.items()}
     if "title" in raster.attrs:
-        tags["TIFFTAG_DOCUMENTNAME"] = str(raster.attrs["title"])
+        tags[_NAME_TAG] = str(raster.attrs["title"])
         tags.setdefault(_TIFF_TAGS["description"], str(raster.attrs["title"]))
     for key, stated in (("ref_frame", "datum"), ("height_datum", VERTICAL_CRS)):
         if key in tags:
@@ -65,6 +40,16 @@ def _published(raster: OutputRaster) -> dict[str, str]:
         tags["target_crs_epsg_code"] = code.removeprefix("EPSG:")
     # rasterio takes the tags as keywords, among which these two are its own.
     return {key.upper() if key in ("ns", "bidx") else key: value for key, value in tags.items()}
+
+
+def metadata_in(tags: dict[str, str]) -> Metadata:
+    """The name and the metadata among a file's tags."""
+    keys = {tag: key for key, tag in reversed(_TIFF_TAGS.items())}
+    entries = {keys.get(tag, tag): text for tag, text in tags.items()}
+    name = tags.get(_NAME_TAG)
+    if entries.get("description") == name:  # the name stands in for a missing one
+        entries.pop("description", None)
+    return Metadata.found(name, entries)
 
 
 def _for_geotiff(raster: OutputRaster) -> pyproj.CRS | None:

@@ -26,6 +26,7 @@ def from_raster(raster: Raster, name: str, crs: CrsLike | None, source: str) -> 
         for key, axis in zip(dims, (raster.y, raster.x), strict=True)
     }
     dataset = xr.Dataset({name: (dims, raster.values, raster.attrs)}, coordinates)
+    dataset.attrs = raster.metadata.attributes
     if name in lookup.SURFACES:
         warn_if_other_surface(dataset[name].attrs.pop("surface", name), name, source)
     descending = [key for key in dims if dataset[key][0] > dataset[key][-1]]

@@ -64,7 +64,8 @@ def open_grid(
     xarray.Dataset
         The variable `name` on (``latitude``, ``longitude``) or (``y``, ``x``), in our units if
         it is a quantity that xgeoid knows. The axes ascend, except that a single NetCDF file
-        keeps its own order. A stated CRS is in the coordinate ``spatial_ref``.
+        keeps its own order. A stated CRS is in the coordinate ``spatial_ref``. The name and
+        the metadata of a single ISG or GeoTIFF file are attributes; the name is ``title``.
 
     See Also
     --------

@@ -12,13 +12,20 @@ from xgeoid.conventions.frame.vertical import VERTICAL_CRS
 from xgeoid.core.constants import Array
 from xgeoid.core.errors import InputError
 from xgeoid.io import numbers
-from xgeoid.io.metadata import code_in
+from xgeoid.io.metadata import Metadata, code_in
 from xgeoid.io.rasters import OutputRaster, Raster, check_shape, from_points, read_numbers
 
 _SURFACES = {"geoid": "geoid_height", "quasigeoid": "height_anomaly"}
 _FOOT = 0.3048  # m, by definition
 _NO_DATA = -9999.0
-_IN_THE_HEADER = ("year", "model_type", "ref_frame", "height_datum")  # the rest are comments
+_UNNAMED = "xgeoid"  # the model name of a grid that was given none
+# The metadata that have a field in the header. The rest are comments.
+_IN_THE_HEADER = {
+    "year": "model year",
+    "model_type": "model type",
+    "ref_frame": "ref frame",
+    "height_datum": "height datum",
+}
 _LONGEST_COMMENTS = 4000  # bytes; GDAL looks for the header in the first 8 kB
 
 
@@ -113,7 +120,17 @@ def read(text: str, source: str) -> Raster:
         values = np.where(values == header.number("nodata"), np.nan, values)
     crs = _crs(keys.get("epsg code"), geographic)
     scale = _to_unit_of(crs, in_feet=keys.get("coord units") == "feet")
-    return Raster(x * scale, y * scale, values, geographic, crs, header.attributes())
+    about = _metadata(head.rpartition("begin_of_head")[0], keys)
+    return Raster(x * scale, y * scale, values, geographic, crs, header.attributes(), about)
+
+
+def _metadata(comments: str, keys: dict[str, str]) -> Metadata:
+    """The name and the metadata, from the header and from comments such as "Author: ..."."""
+    pairs = re.findall(r"^(\w[\w ]*): (.*)$", comments, re.MULTILINE)
+    entries = {key.strip().lower().replace(" ", "_"): text.strip() for key, text in pairs}
+    entries |= {key: keys[field] for key, field in _IN_THE_HEADER.items() if field in keys}
+    name = keys.get("model name")
+    return Metadata.found(None if name == _UNNAMED else name, entries)
 
 
 def _to_unit_of(crs: pyproj.CRS | None, in_feet: bool) -> float:
@@ -199,7 +216,7 @@ def _header_text(raster: OutputRaster) -> str:
     frame = attrs.get("datum")
     datum = attrs.get(VERTICAL_CRS)
     words = {
-        "model name": attrs.get("title", "xgeoid"),
+        "model name": attrs.get("title", _UNNAMED),
         "model year": about.entries.get("year", date.today().year),
         "model type": about.entries.get("model_type", model_type),
         "data type": "quasi-geoid" if is_quasigeoid else "geoid",

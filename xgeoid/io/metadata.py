@@ -9,6 +9,39 @@ from xgeoid.core.errors import InputError, choose
 
 _MODEL_TYPES = ("gravimetric", "geometric", "hybrid")  # those of ISG
 _KEY = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
+_OF_THE_NAME = ("name", "model_name", "title")
+# The attributes that a GeoTIFF carries as tags. Released files have them: take none away.
+TAGS = (
+    "ellipsoid",
+    "tide_system",
+    "w0",
+    "zero_degree",
+    "model",
+    "model_checksum",
+    "max_degree",
+    "satellite_degree",
+    "normal_gradient",
+    "atmosphere",
+    "approximation",
+    "reduction",
+    "density",
+    "water_density",
+    "terrain_radius",
+    "curvature",
+    "terrain_part",
+    "reduction_record",
+    "surface",
+    "datum",
+    "levelling_tide_system",
+    "vertical_crs",
+    "definition",
+)
+# Readers act on these, so they must be true of the values.
+_FROM_THE_DATA = (
+    *TAGS,
+    *("type", "area_or_point", "target_crs_epsg_code", "ref_ellipsoid", "data_type", "units"),
+    *("crs", "conventions", "xgeoid_version", "xgeoid_format_version"),
+)
 
 
 @dataclass(frozen=True)
@@ -19,10 +52,8 @@ class Metadata:
     entries: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def checked(
-        cls, name: str | None, entries: Mapping[str, object] | None, reserved: tuple[str, ...]
-    ) -> Self:
-        """From the user's arguments. The `reserved` keys are those that the data decide."""
+    def checked(cls, name: str | None, entries: Mapping[str, object] | None) -> Self:
+        """From the user's arguments."""
         if not isinstance(entries, Mapping | None):
             raise InputError("metadata= must be a dict, as in {'license': 'CC BY 4.0'}.")
         texts = {}
@@ -30,9 +61,9 @@ class Metadata:
             key = str(given).strip().lower().replace(" ", "_")
             if not _KEY.fullmatch(key):
                 raise InputError(f"{given!r} cannot be a key of metadata. Use letters and digits.")
-            if key in ("name", "model_name", "title"):
+            if key in _OF_THE_NAME:
                 raise InputError(f"{given!r} is no key of metadata. Give it as name=.")
-            if key in reserved:
+            if key in _FROM_THE_DATA:
                 raise InputError(
                     f"The file takes {key} from the data, so metadata cannot set it. Convert the "
                     "data, or correct their attribute."
@@ -44,6 +75,22 @@ class Metadata:
         if "model_type" in texts:
             texts["model_type"] = choose("model_type", texts["model_type"], _MODEL_TYPES)
         return cls(None if name is None else str(name), texts)
+
+    @classmethod
+    def found(cls, name: str | None, entries: Mapping[str, str]) -> Self:
+        """From a file. Entries under keys that the user could not have given are left out."""
+        free = {
+            key: text
+            for key, text in entries.items()
+            if text and key.islower() and _KEY.fullmatch(key)
+            if key not in (*_OF_THE_NAME, *_FROM_THE_DATA)
+        }
+        return cls(name, free)
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """As a Dataset has them from a NetCDF file."""
+        return ({"title": self.name} if self.name else {}) | self.entries
 
     def system(self, key: str, stated: object) -> str | None:
         """An entry that names a reference system. It may not contradict the code that is stated."""

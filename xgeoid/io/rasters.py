@@ -26,6 +26,7 @@ class Raster:
     geographic: bool | None = True
     crs: pyproj.CRS | str | None = None
     attrs: dict[str, str | float] = field(default_factory=dict)
+    metadata: Metadata = field(default_factory=Metadata)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +35,6 @@ class OutputRaster(Raster):
 
     quantity: str  # our name for what it holds
     is_surface: bool  # whether it turns ellipsoidal heights into physical ones
-    metadata: Metadata = field(default_factory=Metadata)
 
     @property
     def x_step(self) -> float:

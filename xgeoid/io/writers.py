@@ -40,12 +40,6 @@ _SURFACES = (
     "model_geoid_height",
     "model_height_anomaly",
 )
-# Readers act on these, so they must be true of the values.
-_FROM_THE_DATA = (
-    *geotiff.TAGS,
-    *("type", "area_or_point", "target_crs_epsg_code", "ref_ellipsoid", "data_type", "units"),
-    *("crs", "conventions", "xgeoid_version", "xgeoid_format_version"),
-)
 
 
 def extension_of(path: PathLike) -> str:
@@ -60,7 +54,7 @@ def extension_of(path: PathLike) -> str:
 
 def check_metadata(name: str | None, metadata: Mapping[str, object] | None) -> Metadata:
     """The name and the metadata of `write`, if they are sound."""
-    return Metadata.checked(name, metadata, _FROM_THE_DATA)
+    return Metadata.checked(name, metadata)
 
 
 def write(
