@@ -147,7 +147,8 @@ def test_a_quasigeoid_file_gives_normal_heights_and_takes_no_conventions(run):
 
 
 def test_info_lists_every_variable_of_a_grid(run, sample):
-    sample.dtm.rename(height="first").assign(second=lambda d: d["first"]).geoid.write("two.nc")
+    plane = sample.dtm.height.dims, sample.dtm.height.values
+    xr.Dataset({"first": plane, "second": plane}, sample.dtm.coords).geoid.write("two.nc")
     said = run("info two.nc").out
     assert "first: " in said
     assert "second: " in said
