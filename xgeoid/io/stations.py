@@ -216,8 +216,8 @@ def _from_netcdf(
     dataset = frame_labels.with_true_axes(dataset)
     columns = dict(options.columns or {})
     lookup.with_choices(dataset, columns)
-    for key in options.units.keys() & dataset.variables.keys():  # by the file's own names
-        dataset.variables[key].attrs["units"] = options.units[key]
+    for own in options.units.keys() & dataset.variables.keys():  # by the file's own names
+        dataset.variables[own].attrs["units"] = options.units[own]
     in_the_file = [str(key) for key in dataset.variables]
     usual = ("longitude", "latitude", "ellipsoidal_height", "height", "gravity")
     for name in dict.fromkeys((*columns, *usual, *filter(is_known, options.units))):
