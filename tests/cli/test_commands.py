@@ -107,6 +107,7 @@ def test_reduce_synthesize_and_info(run, sample, model):
         ("reduce marks.csv -o dtm.tif", "--overwrite"),
         ("reduce marks.csv -f -o marks.csv", "is an input"),
         ("reduce marks.csv -o a.doc", ".nc"),
+        ("reduce marks.csv --dtm ETOPO2022 dtm.tif -o a.csv", "its own --dtm"),
         ("fetch GOCO06s", "GOCO06s.gfc"),
     ],
 )
@@ -143,3 +144,19 @@ def test_a_quasigeoid_file_gives_normal_heights_and_takes_no_conventions(run):
     assert "against height_anomaly" in run("validate zeta.isg marks.csv").out
     assert "no effect" in run("convert gnss.csv --geoid zeta.isg --w0 IHRS -o other.csv", 1).err
     assert "height=ft" in run("reduce marks.csv --units ft -o other.csv", 1).err
+
+
+def test_info_lists_every_variable_of_a_grid(run, sample):
+    plane = sample.dtm.height.dims, sample.dtm.height.values
+    xr.Dataset({"first": plane, "second": plane}, sample.dtm.coords).geoid.write("two.nc")
+    said = run("info two.nc").out
+    assert "first: " in said
+    assert "second: " in said
+
+
+def test_an_empty_value_is_an_error_of_one_line(run, capsys):
+    line = f"synthesize {MODEL} --region 0/1/0/1 -o a.nc"
+    assert "w0" in run(f"{line} --w0 ''", 1).err
+    with pytest.raises(SystemExit):
+        run(f"{line} --spacing ''")
+    assert "invalid spacing" in capsys.readouterr().err

@@ -361,3 +361,47 @@ def test_greek_letters_in_headings_count(read):
     stations = read("φ,λ,ΔH,Δg\n-25.5,-49.25,1.5,12.5\n")
     assert (stations.latitude.item(), stations.longitude.item()) == (-25.5, -49.25)
     assert set(stations.data_vars) == {"ΔH", "Δg"}
+
+
+def test_a_marker_with_a_decimal_comma_is_missing(read):
+    stations = read("lon;lat;height\n1,5;2,5;10,5\n1,6;2,6;-99,9\n", missing="-99,9")
+    assert_allclose(stations.height, [10.5, np.nan])
+
+
+@pytest.mark.parametrize("is_netcdf", [False, True])
+def test_a_marker_is_missing_among_typed_numbers(is_netcdf, tmp_path):
+    values = np.float32([10, -99.9])
+    columns = {"longitude": [1.0, 2], "latitude": [3.0, 4], "height": values, "other": values}
+    points = xr.Dataset({name: ("station", column) for name, column in columns.items()})
+    points.to_netcdf(tmp_path / "a.nc")
+    source = tmp_path / "a.nc" if is_netcdf else points.to_pandas()
+    stations = xgeoid.open_stations(source, missing=-99.9)
+    assert_allclose([stations.height, stations.other], [[10, np.nan]] * 2)
+
+
+@pytest.mark.parametrize("name", ["free_air_anomaly", "faa"])
+def test_units_reach_any_quantity_of_a_netcdf_file(name, tmp_path):
+    columns = {"longitude": [1.0], "latitude": [3.0], name: [100.0]}
+    xr.Dataset({k: ("station", v) for k, v in columns.items()}).to_netcdf(tmp_path / "a.nc")
+    stations = xgeoid.open_stations(tmp_path / "a.nc", units={"free_air_anomaly": "um/s2"})
+    assert_allclose(stations.free_air_anomaly, 10)
+    with pytest.warns(xgeoid.XGeoidWarning, match="no quantity 'hieght'"):
+        xgeoid.open_stations(tmp_path / "a.nc", units={"hieght": "ft"})
+
+
+def test_a_unit_for_no_column_is_warned_of(read):
+    with pytest.warns(xgeoid.XGeoidWarning, match="no quantity 'height'.*orthometric_height"):
+        read("lon,lat,orthometric_height\n1.5,2.5,1000\n", units={"height": "ft"})
+
+
+def test_gravsoft_values_are_named_by_their_column_numbers(read):
+    columns = {"free_air_anomaly": 5, "bouguer_anomaly": 4}
+    stations = read("1 45.5 3.5 100.0 10.0 20.0\n", format="gravsoft", columns=columns)
+    assert (stations.free_air_anomaly.item(), stations.bouguer_anomaly.item()) == (20, 10)
+
+
+def test_one_variable_keeps_its_positions_in_netcdf(tmp_path):
+    names = ("longitude", "latitude", "height", "other")
+    points = xr.Dataset({name: ("station", [1.0, 2.0]) for name in names})
+    points.geoid.write(tmp_path / "a.nc", variable="height")
+    assert set(xgeoid.open_stations(tmp_path / "a.nc").variables) == set(names[:3])

@@ -2,7 +2,6 @@
 
 import contextlib
 import glob
-import hashlib
 import json
 import zipfile
 from collections.abc import Mapping, Sequence
@@ -30,7 +29,7 @@ from xgeoid.datasets import registry
 from xgeoid.io import epochs, geographiclib, icgem, icgem_terms, kinds, lenapy_layout, netcdf, shm
 from xgeoid.io.coefficients import constants_through_arithmetic, with_constants_kept
 from xgeoid.io.epochs import Epoch
-from xgeoid.io.files import PathLike, as_list, atomic, existing, head, unpacked
+from xgeoid.io.files import PathLike, as_list, atomic, existing, head, sha256, unpacked
 
 Model: TypeAlias = xr.Dataset | PathLike
 BUNDLED = "EGM2008-360"
@@ -187,9 +186,7 @@ def _parse_text(path: Path) -> tuple[icgem.Header, Array]:
     """Parse a text model, through a cache that is keyed by the file's content."""
     if path.stat().st_size < _CACHE_FROM:
         return icgem.parse(path)
-    with path.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
-    cache = registry.folders()[-1] / "parsed" / f"{digest}-2.npz"
+    cache = registry.folders()[-1] / "parsed" / f"{sha256(path)}-2.npz"
     with contextlib.suppress(*_CACHE_ERRORS), cache.open("rb") as file, np.load(file) as stored:
         return icgem.Header(**json.loads(str(stored["header"]))), stored["table"]
     header, table = icgem.parse(path)
@@ -280,6 +277,8 @@ def check_degree(keyword: str, degree: object, highest: int, name: object) -> in
 
 def _stack(models: list[xr.Dataset], times: list[pd.Timestamp | None]) -> xr.Dataset:
     """Models along time, all in the first one's scale and tide system, to their common degree."""
+    if any("time" in model.dims for model in models):
+        raise InputError("A file holds several times already. Load each alone, and use xr.concat.")
     first = models[0].attrs
     size = min(model.sizes["degree"] for model in models)
     if any(model.sizes["degree"] != size for model in models):
@@ -292,8 +291,6 @@ def _stack(models: list[xr.Dataset], times: list[pd.Timestamp | None]) -> xr.Dat
     moments = [
         time or epochs.middle_of_period(model) for time, model in zip(times, models, strict=True)
     ]
-    if any("time" in model.dims for model in models):
-        raise InputError("A file holds several times already. Load each alone, and use xr.concat.")
     if len(set(moments)) < len(moments):
         raise InputError("Two of the models have the same time. Remove one, or correct epoch=.")
     time_axis = pd.DatetimeIndex(moments, name="time").as_unit("ns")

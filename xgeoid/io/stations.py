@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -28,8 +29,8 @@ from xgeoid.io import (
     workbooks,
 )
 from xgeoid.io.aliases import Columns
-from xgeoid.io.cells import Options
-from xgeoid.io.columns import from_table
+from xgeoid.io.cells import Options, is_marked
+from xgeoid.io.columns import from_table, warn_of_unused_units
 from xgeoid.io.files import ZIP_START, PathLike, decode, head, read_text, unknown_format, unpacked
 from xgeoid.io.placing import located, with_x_as_easting, without_null_island
 
@@ -118,7 +119,7 @@ def open_stations(
         return _from_table(frames.from_frame(path), options, kind, crs)
     with unpacked(path) as plain:
         if netcdf.recognise(plain):
-            return _from_netcdf(netcdf.read(plain), options, crs)
+            return _from_netcdf(netcdf.read(plain), options, crs, plain.name)
         table = _table_of_binary(plain, sheet, encoding, is_told=bool(kind or columns))
         if table is None:
             text = _text_of(plain, encoding)
@@ -193,14 +194,21 @@ def _text_of(path: Path, encoding: str | None) -> str:
 def _gravsoft_columns(columns: Columns, width: int) -> list[str | None]:
     """The names of all columns. The user may have named all, only the values, or none."""
     leading = ["id", "latitude", "longitude", "height"]
+    usual = [*leading, *(f"value_{number + 1}" for number in range(width - len(leading)))]
     if not columns:
-        return [*leading, *(f"value_{number + 1}" for number in range(width - len(leading)))]
+        return [*usual]
+    if isinstance(columns, Mapping) and all(place in range(width) for place in columns.values()):
+        chosen = {place: name for name, place in columns.items()}
+        return [chosen.get(place, name) for place, name in enumerate(usual)]
     return [*columns] if "latitude" in columns else [*leading, *columns]
 
 
-def _from_netcdf(dataset: xr.Dataset, options: Options, crs: CrsLike | None) -> xr.Dataset:
+def _from_netcdf(
+    dataset: xr.Dataset, options: Options, crs: CrsLike | None, source: str
+) -> xr.Dataset:
     if options.columns is not None and not isinstance(options.columns, Mapping):
         raise InputError("For a NetCDF file, columns must be a dict of our names and the file's.")
+    dataset = _without_markers(dataset, options.missing)
     if netcdf.is_ours(dataset) and options.columns is None and not options.units and crs is None:
         return dataset.set_coords(systems.mappings(dataset))
     if crs is not None and crs != "local":
@@ -208,9 +216,11 @@ def _from_netcdf(dataset: xr.Dataset, options: Options, crs: CrsLike | None) -> 
     dataset = frame_labels.with_true_axes(dataset)
     columns = dict(options.columns or {})
     lookup.with_choices(dataset, columns)
-    for name in dict.fromkeys(
-        (*columns, "longitude", "latitude", "ellipsoidal_height", "height", "gravity")
-    ):
+    for own in options.units.keys() & dataset.variables.keys():  # by the file's own names
+        dataset.variables[own].attrs["units"] = options.units[own]
+    in_the_file = [str(key) for key in dataset.variables]
+    usual = ("longitude", "latitude", "ellipsoidal_height", "height", "gravity")
+    for name in dict.fromkeys((*columns, *usual, *filter(is_known, options.units))):
         key = columns.get(name) or lookup.find(dataset, name)
         if key is None:
             continue
@@ -220,7 +230,18 @@ def _from_netcdf(dataset: xr.Dataset, options: Options, crs: CrsLike | None) -> 
             dataset.variables[name].attrs["units"] = options.units[name]
         if is_known(name):
             dataset = provenance.replace(dataset, name, lookup.read(dataset, name))
+    warn_of_unused_units(options, [*in_the_file, *map(str, dataset.variables)], source)
     dataset = frame_labels.in_metres(dataset)
     if not positions.has_positions(dataset):
         return dataset
     return located(dataset, crs if crs == "local" else systems.crs_of(dataset))
+
+
+def _without_markers(dataset: xr.Dataset, markers: Sequence[str | float]) -> xr.Dataset:
+    """With NaN for the user's markers of a missing value."""
+    for key, variable in dict(dataset.variables).items():
+        if variable.ndim and variable.dtype.kind in "iuf" and key not in (*dataset.dims, "id"):
+            marked = is_marked(variable.values, markers)
+            if marked.any():
+                dataset[key] = variable.copy(data=np.where(marked, np.nan, variable.values))
+    return dataset

@@ -40,12 +40,6 @@ _SURFACES = (
     "model_geoid_height",
     "model_height_anomaly",
 )
-# Readers act on these, so they must be true of the values.
-_FROM_THE_DATA = (
-    *geotiff.TAGS,
-    *("type", "area_or_point", "target_crs_epsg_code", "ref_ellipsoid", "data_type", "units"),
-    *("crs", "conventions", "xgeoid_version", "xgeoid_format_version"),
-)
 
 
 def extension_of(path: PathLike) -> str:
@@ -60,7 +54,7 @@ def extension_of(path: PathLike) -> str:
 
 def check_metadata(name: str | None, metadata: Mapping[str, object] | None) -> Metadata:
     """The name and the metadata of `write`, if they are sound."""
-    return Metadata.checked(name, metadata, _FROM_THE_DATA)
+    return Metadata.checked(name, metadata)
 
 
 def write(
@@ -125,7 +119,7 @@ def write(
     with atomic(path) as draft:
         if extension == ".nc":
             dataset = dataset.assign_attrs(about.entries)
-            netcdf.write(dataset if variable is None else dataset[[variable]], draft)
+            netcdf.write(dataset if variable is None else _alone(dataset, variable), draft)
         elif extension == ".csv":
             csv_output.write(dataset, variable, draft, rounded)
         elif extension == ".gfc":
@@ -134,6 +128,13 @@ def write(
             _write_points(dataset, variable, draft)
         else:
             _GRID_WRITERS[extension](_raster(dataset, variable, extension, about), draft)
+
+
+def _alone(dataset: xr.Dataset, variable: str) -> xr.Dataset:
+    """One variable, with its positions and its CRS even if those are no coordinates."""
+    keys = [key for found in horizontal.candidates(dataset) for key in found.keys]
+    placing = [key for key in (*keys, *systems.mappings(dataset)) if key != variable]
+    return dataset.set_coords(placing)[[variable]]
 
 
 def _default_key(dataset: xr.Dataset) -> Hashable:
