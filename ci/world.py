@@ -3,6 +3,7 @@
 It is EGM2008, plus a rugged island with a shelf sea and a lake, plus the island's isostatic roots.
 """
 
+import hashlib
 from pathlib import Path
 from typing import NamedTuple
 
@@ -225,7 +226,11 @@ def build(seed):
 
 def world(seed):
     """The world of a seed. It is built once, in about a minute, and then kept."""
-    paths = [CACHE / f"world_{seed}_{part}.nc" for part in World._fields]
+    sources = (
+        Path(__file__).with_name(name).read_bytes() for name in ("world.py", "simulation.py")
+    )
+    edition = hashlib.sha256(b"".join(sources)).hexdigest()[:8]
+    paths = [CACHE / f"world_{edition}_{seed}_{part}.nc" for part in World._fields]
     if not all(path.exists() for path in paths):
         CACHE.mkdir(exist_ok=True)
         for dataset, path in zip(build(seed), paths, strict=True):

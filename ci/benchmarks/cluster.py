@@ -13,17 +13,10 @@ import xgeoid
 from benchmarks import agree, mirrored, scattered, timed, verdict
 
 
-def _piece(tile, block_info=None):
-    rows, columns = (
-        mirrored(np.arange(*span), 1201) for span in block_info[None]["array-location"]
-    )
-    return tile[np.ix_(rows, columns)]
-
-
 def _dtm(size):
     axis, tile = np.arange(size) / 1200, dask.delayed(reference.srtm().height.values)
     chunks = dask.array.core.normalize_chunks(2000, (size, size))
-    heights = dask.array.map_blocks(_piece, tile, chunks=chunks, meta=np.empty((0, 0), np.float32))
+    heights = dask.array.map_blocks(_folded, tile, chunks=chunks, meta=np.empty((0, 0), np.float32))
     return xr.Dataset(
         {"height": (("latitude", "longitude"), heights)}, {"latitude": 30 + axis, "longitude": axis}
     )

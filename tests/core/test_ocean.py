@@ -45,3 +45,13 @@ def test_a_wave_round_the_globe_has_its_slope_across_the_seam():
     assert np.isnan(northward[0]).all()
     # A difference over three nodes would be off by 0.025.
     assert_allclose(northward[1] / ramp, 5 * np.cos(np.radians(5 * mesh.x)), atol=2e-4)
+
+
+def test_a_column_that_repeats_the_first_makes_no_seam():
+    longitude, latitude = np.meshgrid(np.arange(0, 361, 5.0), np.arange(20, 61, 5.0))
+    wave = np.sin(np.radians(longitude))
+    smooth = ocean.smooth_curvilinear(wave, longitude, latitude, 1e6)
+    np.testing.assert_allclose(smooth[:, [0, -1]], 0, atol=1e-6)
+    _, northward = ocean.geostrophic_curvilinear(wave**3, longitude, latitude, 5.0)
+    half_way = northward[:, 36]
+    np.testing.assert_allclose(northward[:, 0], -half_way, atol=1e-12)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xgeoid.accessor._shared.anomalies import with_free_air
 from xgeoid.accessor._shared.dtm import Dtm
-from xgeoid.accessor._shared.inputs import density_at
+from xgeoid.accessor._shared.inputs import density_at, density_label
 from xgeoid.accessor._shared.integration import RegionLike, outline_of
 from xgeoid.conventions import lazy, lookup, provenance, record, stated
 from xgeoid.conventions.frame import crs as systems
@@ -178,6 +178,8 @@ def _node_columns(
     anomaly = lookup.read(nodes, kind)
     height = 0 * anomaly if height is None else height.clip(0, None)
     if kind == "bouguer_anomaly":
+        own = lookup.attributes(nodes, kind).get("density")
+        stated.require_same("density", own, density_label(density), "The grid and density=")
         anomaly = anomaly + lazy.apply(reductions.bouguer_plate, height, density_at(nodes, density))
     error = lookup.read_optional(nodes, f"{kind}_error")
     return {"height": height, "free_air_anomaly": anomaly, "free_air_anomaly_error": error}
@@ -243,7 +245,7 @@ def fill_in(
     distance : float, optional
         A node is used if no station is this near, in metres. The grid's spacing by default.
     density : float or grid
-        Of the Bouguer plate, in kg/m3.
+        Of the Bouguer plate, in kg/m3. A grid that states another is refused.
 
     Returns
     -------

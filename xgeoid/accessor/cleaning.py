@@ -122,7 +122,8 @@ def _without_outliers(screened: xr.Dataset) -> xr.Dataset:
         raise InputError("drop=True takes one field. Select one step of the further dimensions.")
     if not outlier.any():
         return screened
-    surveys.say_outliers(int(outlier.sum()), int(stations["screening_misfit"].count()))
+    count = int(stations["screening_misfit"].count())
+    surveys.say_outliers(int(outlier.sum()), count, "With drop=False they are only flagged.")
     return stations.isel({dimension: ~outlier.values})
 
 

@@ -11,7 +11,9 @@ import numpy as np
 import xarray as xr
 
 from xgeoid.accessor._shared.observations import deflection, observed_geoid
+from xgeoid.accessor._shared.observer import observer_heights
 from xgeoid.accessor._shared.results import with_results
+from xgeoid.accessor._shared.survey import is_observed
 from xgeoid.accessor._shared.targets import target_of
 from xgeoid.accessor.covariance import covariance as estimate_covariance
 from xgeoid.conventions import lazy, lookup, positions, provenance, record
@@ -77,7 +79,7 @@ class _Source:
             assert marks is not None
             return marks.values_in(wanted)
         if self.name.startswith("deflection"):
-            return deflection(dataset, self.name, _heights(dataset))
+            return deflection(dataset, self.name, observer_heights(dataset))
         return read_in(dataset, self.name, lookup.read(dataset, self.name), wanted)
 
 
@@ -94,7 +96,7 @@ def collocate(
 ) -> xr.Dataset:
     """Predict any quantity and its error from any mix of observations.
 
-    Every residual in every dataset is used: anomalies, disturbances, geoid heights and both
+    Every observed residual is used: anomalies, disturbances, geoid heights and both
     deflections, each at its own ``height`` and with its own ``_error``. Without one, gravity
     takes the covariance's noise, geoid heights 2 cm and deflections 0.3 arc seconds. Points
     without heights lie at the mean height of those with them. Data that went through no
@@ -153,13 +155,14 @@ def collocate(
 
     wanted = Reference() if are_residuals else _common_reference(sources, names)
     further, arrays = _observations(sources, wanted, origin, min_error)
-    targets = _places(target, origin)
+    target_heights = lookup.read_optional(target, *lookup.ALL_HEIGHTS)
+    targets = _places(target, target_heights, origin)
     series = tuple(
         Series(
             source.kind,
             len(own),
             _FUNCTIONALS[source.kind].default_error or math.sqrt(noise),
-            _heights(source.dataset) is not None,
+            observer_heights(source.dataset) is not None,
         )
         for source, own in zip(sources, terms, strict=True)
     )
@@ -167,7 +170,7 @@ def collocate(
         model,
         series,
         tuple(_KIND_OF[name] for name in names),
-        _heights(target) is not None,
+        target_heights is not None,
         math.prod(further.values()),
         tile,
         shared_variances(shared) if shared else None,
@@ -208,7 +211,7 @@ def _sources(datasets: list[xr.Dataset]) -> tuple[bool, list[_Source]]:
         found = []
         for kind, own in _FUNCTIONALS.items():
             name = lookup.first_of(dataset, *([own.residual] if are_residuals else own.plain))
-            if name is not None:
+            if name is not None and (not are_residuals or is_observed(dataset, name)):
                 found.append(_Source(number, dataset, kind, name))
         benchmarks = None if found or are_residuals else observed_geoid(dataset)
         if benchmarks is not None:
@@ -320,10 +323,6 @@ def _outputs(quantities: Names, are_residuals: bool) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _heights(dataset: xr.Dataset) -> xr.Variable | None:
-    return lookup.read_optional(dataset, *lookup.HEIGHTS, "ellipsoidal_height")
-
-
 def _fixed(variable: xr.Variable | None, sizes: Sizes) -> xr.Variable:
     """Heights or errors on the points, NaN if there are none. One system serves all steps."""
     if variable is not None and set(variable.dims) - set(sizes):
@@ -333,16 +332,20 @@ def _fixed(variable: xr.Variable | None, sizes: Sizes) -> xr.Variable:
     return on_all(xr.Variable((), np.nan) if variable is None else variable, sizes)
 
 
-def _places(dataset: xr.Dataset, origin: horizontal.Origin) -> list[xr.Variable]:
+def _places(
+    dataset: xr.Dataset, heights: xr.Variable | None, origin: horizontal.Origin
+) -> list[xr.Variable]:
     longitude, latitude = positions.spread(horizontal.geographic(dataset, origin))
-    return [longitude, latitude, _fixed(_heights(dataset), dict(longitude.sizes))]
+    return [longitude, latitude, _fixed(heights, dict(longitude.sizes))]
 
 
 def _observations(
     sources: list[_Source], wanted: Reference, origin: horizontal.Origin, min_error: float
 ) -> tuple[Sizes, list[list[xr.Variable]]]:
     """The further dimensions; and the places, values and errors of each series."""
-    places = [_places(source.dataset, origin) for source in sources]
+    places = [
+        _places(source.dataset, observer_heights(source.dataset), origin) for source in sources
+    ]
     values = [source.values_in(wanted) for source in sources]
     further: Sizes = {}
     for own, variable in zip(places, values, strict=True):

@@ -163,7 +163,7 @@ def _direction(
     dataset: xr.Dataset, to: str | None, kind: str | None
 ) -> tuple[xr.Dataset, str, str | None]:
     """The dataset, the quantity to convert, and the kind of physical height if that is settled."""
-    if not lookup.first_of(dataset, *lookup.HEIGHTS, "ellipsoidal_height"):
+    if not lookup.first_of(dataset, *lookup.ALL_HEIGHTS):
         key = lookup.sole_variable(dataset, "height", "The dataset")
         stated_kind = vertical.vertical_of(dataset, key).quantity
         dataset = lookup.with_choices(dataset, {stated_kind or "height": key})

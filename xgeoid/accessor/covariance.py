@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from xgeoid.accessor._shared.observer import observer_heights
 from xgeoid.conventions import lookup, record
 from xgeoid.conventions.frame import horizontal
 from xgeoid.conventions.points import column, spatial_dims, vectors_of
@@ -18,7 +19,7 @@ from xgeoid.core.constants import Array
 from xgeoid.core.errors import InputError, choose, warn
 from xgeoid.core.gridding.kriging import Kriging
 from xgeoid.core.options import either
-from xgeoid.core.spectra import SATELLITE_DEGREE, typical_model_errors
+from xgeoid.core.spectra import SATELLITE_DEGREE, SIGNAL_OFFSET, typical_model_errors
 from xgeoid.core.uncertainty import field as uncertainty
 from xgeoid.io.model_errors import error_variances
 from xgeoid.io.models import load_model
@@ -36,7 +37,7 @@ def covariance(
     max_degree: int | None = None,
     class_width: float | None = None,
     max_distance: float | None = None,
-    offset: float = 24.0,
+    offset: float = SIGNAL_OFFSET,
     amplitude: float | None = None,
     depth: float | None = None,
     max_anisotropy: float = 2.0,
@@ -115,7 +116,7 @@ def covariance(
         model = load_model(model, max_degree=degree)
         sigmas = error_variances(model)
         degree = model.attrs["max_degree"]
-    mean_height = 0.0 if height is None else float(np.nanmean(np.append(height, 0)))
+    mean_height = 0.0 if height is None or np.isnan(height).all() else float(np.nanmean(height))
     fitter = estimation.Fitter(data, mean_height, float(offset))
     satellite = SATELLITE_DEGREE if removed is None else removed.satellite_degree
     if sigmas is None:
@@ -175,14 +176,15 @@ def _columns(dataset: xr.Dataset, name: str) -> tuple[Array, Array, Array | None
             "A covariance needs ten or more stations whose values differ. Or pass one as "
             "covariance=."
         )
-    height = lookup.read_optional(dataset, *lookup.HEIGHTS)
+    stated_height = observer_heights(dataset)
+    height = None if stated_height is None else flat(stated_height)
     errors = lookup.read_optional(dataset, f"{name}_error")
     if height is not None:
-        known[known] = _on_the_ground_if_enough(points[known], flat(height)[known])
+        known[known] = _on_the_ground_if_enough(points[known], height[known])
     return (
         points[known],
         values[known],
-        None if height is None else flat(height)[known],
+        None if height is None else height[known],
         None if errors is None else flat(errors)[known],
     )
 

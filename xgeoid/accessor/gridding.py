@@ -66,9 +66,10 @@ def _place(
     target: xr.Dataset, dataset: xr.Dataset, results: dict[str, xr.Variable], **labels: object
 ) -> xr.Dataset:
     """Results on the target. Its own heights stay, unless heights are all that was asked for."""
-    if len(results) > 1:
+    quantity = {name: str(name).removesuffix("_error") for name in results}
+    if len(set(quantity.values())) > 1:
         own_heights = [name for name in lookup.HEIGHTS if name in target.variables]
-        results = {name: values for name, values in results.items() if name not in own_heights}
+        results = {name: results[name] for name in results if quantity[name] not in own_heights}
     placed = provenance.onto(target, dataset, results, **labels)
     return record.carried(dataset, quantities_in(dataset), placed, results)
 

@@ -42,14 +42,7 @@ def bounds(dataset: xr.Dataset, *others: Data) -> tuple[float, float, float, flo
     (178.0, 181.0, -17.0, -16.0)
     """
     datasets = [dataset, *(lookup.as_dataset(other, "Each set of points") for other in others)]
-    return _box(list(map(horizontal.geographic, datasets)))
-
-
-def _box(pairs: list[horizontal.Pair]) -> tuple[float, float, float, float]:
-    return sphere.bounds(
-        np.concatenate([longitude.values.ravel() for longitude, _ in pairs]),
-        np.concatenate([latitude.values.ravel() for _, latitude in pairs]),
-    )
+    return horizontal.bounds(list(map(horizontal.geographic, datasets)))
 
 
 def crop(
@@ -92,7 +85,7 @@ def crop(
         return dataset.copy()
     datasets = [lookup.as_dataset(item, "Each set of points") for item in (points, *others)]
     spare = 2 * max(grid.mesh.steps) * METRES_PER_DEGREE
-    box = _box(list(map(grid.positions_of, datasets)))
+    box = horizontal.bounds(list(map(grid.positions_of, datasets)))
     west, east, south, north = box_around(box, reach_of(margin, model) + spare)
     from_middle = np.abs(sphere.wrap(grid.mesh.x - (west + east) / 2))
     rows = grid.rows[(grid.mesh.y >= south) & (grid.mesh.y <= north)]

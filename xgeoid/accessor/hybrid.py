@@ -147,7 +147,9 @@ def _say_blunders(compared: Comparison, rows: Array, count: int) -> None:
         return
     stations = compared.stations
     names = (
-        stations["id"].values[rows] if "id" in stations.variables else [f"row {k}" for k in rows]
+        stations["id"].values[rows]
+        if "id" in stations.variables
+        else [f"row {k + 1}" for k in rows]
     )
     warn(
         f"{rows.size} of {count} benchmarks are blunders and are left out: "

@@ -8,13 +8,13 @@ from xgeoid.accessor._shared.integration import (
     Degrees,
     IntegralOptions,
     RegionLike,
-    geographic_grid,
     integrate,
 )
 from xgeoid.accessor._shared.results import with_results
 from xgeoid.accessor._shared.targets import target_of
 from xgeoid.conventions import lookup, provenance, record
 from xgeoid.conventions.frame import reference
+from xgeoid.conventions.positions import geographic_grid
 from xgeoid.conventions.types import Data, ModelLike
 from xgeoid.core.errors import InputError
 from xgeoid.core.options import either

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from xgeoid.accessor._shared.anomalies import anomaly_errors, with_free_air
+from xgeoid.accessor._shared.anomalies import anomaly_errors, with_free_air_at
 from xgeoid.accessor._shared.dtm import Dtm, Materials, is_sloping, station_heights
-from xgeoid.accessor._shared.inputs import density_at, density_label
+from xgeoid.accessor._shared.inputs import density_label
 from xgeoid.accessor._shared.placement import Batch, placed, report
 from xgeoid.accessor._shared.relief import Preparation
 from xgeoid.conventions import lazy, lookup, provenance, stated
@@ -64,13 +64,16 @@ def _run(
     dataset: xr.Dataset,
     dtm: DtmLike | None,
     materials: Materials,
-) -> _Effects:
+) -> tuple[xr.Dataset, _Effects]:
+    """The dataset with its free-air anomaly, and the scheme's effects."""
     source = Dtm(dataset if dtm is None else dtm, materials)
     build = partial(Compensated, scheme=scheme, sloping=sloping, radius=work.settings.radius)
     overview = partial(moved_masses, scheme=scheme) if scheme.is_regional else None
     preparation = Preparation(build, work.settings.radius, overview)
     height = station_heights(dataset, source, work.placement)
-    return _Effects(**source.run(dataset, [height], preparation, work, list(_Effects._fields)))
+    dataset = with_free_air_at(dataset, height)
+    effects = source.run(dataset, [height], preparation, work, list(_Effects._fields))
+    return dataset, _Effects(**effects)
 
 
 def _labels(dataset: xr.Dataset, settings: Settings, density: DensityLike) -> Labels:
@@ -155,11 +158,12 @@ def isostatic(
     """
     crust = ROCK_DENSITY if isinstance(density, FieldLike) else lookup.density_value(density)
     scheme = _compensation(method, depth, crust, mantle_density, regionality)
-    dataset = with_free_air(dataset)
     settings = _settings(radius, tolerance, curvature)
     work = _Reduction(settings, choose("placement", placement, PLACEMENTS), min_coverage)
     sloping = is_sloping(either("cell_shape", cell_shape, "surface", surface, "triangles"))
-    effects = _run(work, scheme, sloping, dataset, dtm, Materials(density, water_density, sea))
+    dataset, effects = _run(
+        work, scheme, sloping, dataset, dtm, Materials(density, water_density, sea)
+    )
     latitude = horizontal.latitude_for_gravity(dataset)
     results = {
         "isostatic_anomaly": effects.on_anomaly + lookup.read(dataset, "free_air_anomaly"),
@@ -167,7 +171,7 @@ def isostatic(
         "isostatic_indirect_effect": lazy.apply(reductions.bruns, effects.lost_potential, latitude),
         "terrain_coverage": effects.coverage,
     }
-    results |= anomaly_errors(dataset, "isostatic_anomaly", density_at(dataset, crust))
+    results |= anomaly_errors(dataset, "isostatic_anomaly", crust)
     return provenance.add(
         dataset,
         results,
@@ -222,11 +226,10 @@ def rudzki(
     >>> stations.head(3).geoid.rudzki(dtm, radius=20_000).rudzki_anomaly.attrs["units"]
     'mGal'
     """
-    dataset = with_free_air(dataset)
     settings = _settings(radius, tolerance, curvature)
     work = _Reduction(settings, choose("placement", placement, PLACEMENTS), min_coverage)
     sloping = is_sloping(either("cell_shape", cell_shape, "surface", surface, "triangles"))
-    effects = _run(
+    dataset, effects = _run(
         work, Scheme("rudzki"), sloping, dataset, dtm, Materials(density, water_density, sea)
     )
     results = {

@@ -194,6 +194,7 @@ def molodensky(
         ground = _on_a_dtm(source, samples, mesh, target)
 
     field = surveys.fitted(samples, taken, model)
+    nodes = sphere.unit_vectors(*mesh.nodes()).reshape(-1, 3)
     by_cells = request.method in SCHEMES
     if not ground.is_aloft.any() and (samples.kind == ANOMALY).all():
         gridded = survey.gridded(mesh, field)
@@ -202,10 +203,10 @@ def molodensky(
             f"method={request.method!r} takes anomalies on the ground alone. Leave method= out."
         )
     else:
-        level = samples.ground_at(sphere.unit_vectors(*mesh.nodes()).reshape(-1, 3))
-        heights = level.reshape(mesh.shape) if ground.nodes is None else ground.nodes
+        heights = ground.nodes
+        if heights is None:
+            heights = samples.ground_at(nodes).reshape(mesh.shape)
         gridded = onto_the_ground(samples, ground.is_aloft, field, mesh, heights)
-    nodes = sphere.unit_vectors(*mesh.nodes()).reshape(-1, 3)
     budget = Budget(
         samples.points,
         field,

@@ -36,8 +36,8 @@ def _on_planes(
     dataset: xr.Dataset, values: xr.Variable, setting: float, work: _Work
 ) -> list[xr.Variable]:
     """Apply a function of whole horizontal planes, and return to the dataset's own order."""
-    grid = positions.grid_of(dataset)
-    if grid is not None and grid.mesh.geographic and not systems.is_rotated(grid.frame.crs):
+    grid = positions.geographic_grid(dataset)
+    if grid is not None:
         values = grid.arrange(on_all(values, {key: dataset.sizes[key] for key in grid.dims}))
         shape = dict(zip(grid.dims, grid.mesh.shape, strict=True))
         arguments = work.on_even_grid, values, grid.mesh, setting

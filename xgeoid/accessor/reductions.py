@@ -11,10 +11,11 @@ from xgeoid.accessor._shared.anomalies import (
     normal_at,
     with_free_air,
     with_free_air_afloat,
+    with_free_air_at,
 )
 from xgeoid.accessor._shared.inputs import density_at, density_label, height_of
 from xgeoid.accessor._shared.observations import geocentric_height
-from xgeoid.accessor._shared.observer import column_under
+from xgeoid.accessor._shared.observer import afloat, column_under
 from xgeoid.conventions import lazy, lookup, provenance, record, stated
 from xgeoid.conventions.frame import reference
 from xgeoid.conventions.frame.crs import WGS84
@@ -259,7 +260,8 @@ def helmert(dataset: xr.Dataset, *, secondary: bool = False) -> xr.Dataset:
     >>> station.geoid.helmert().helmert_anomaly.item()
     21.5
     """
-    dataset = with_free_air(dataset)
+    height = lookup.read_optional(dataset, *lookup.HEIGHTS)
+    dataset = with_free_air_at(dataset, None if height is None else afloat(height))
     anomaly = lookup.read(dataset, "free_air_anomaly") + land_terrain_correction(dataset)
     if secondary:
         remedy = "Run .geoid.indirect_effect(dtm) first."

@@ -5,7 +5,7 @@ from dataclasses import replace
 import xarray as xr
 
 from xgeoid.accessor._shared import condensation, observations
-from xgeoid.accessor._shared.anomalies import normal_at, with_free_air
+from xgeoid.accessor._shared.anomalies import normal_at, with_free_air, with_free_air_at
 from xgeoid.accessor._shared.dtm import Dtm
 from xgeoid.accessor._shared.known_field import KINDS, KnownField, dtm_like, has_indirect_effect
 from xgeoid.accessor._shared.models import GlobalModel
@@ -114,6 +114,8 @@ def remove(
         without_heights=None if only_geoid else _WITHOUT_HEIGHTS,
         as_observed=True,
     )
+    if sources.get("residual_anomaly") == "free_air_anomaly":
+        dataset = with_free_air_at(dataset, site.height)
     known = KnownField(site, taken, _terrain_effects(dataset, sources, site, taken))
     observed = _as_observed(dataset, sources, known, atmosphere)
     taken = replace(taken, model=field.description, observed=observed)
@@ -152,7 +154,7 @@ def _sources(
         sources["residual_anomaly"] = kind
     has_anomalies = sources["residual_anomaly"] or sources["residual_disturbance"]
     if not has_anomalies and lookup.first_of(dataset, "gravity"):
-        if lookup.first_of(dataset, *lookup.HEIGHTS, "ellipsoidal_height") == "ellipsoidal_height":
+        if lookup.first_of(dataset, *lookup.ALL_HEIGHTS) == "ellipsoidal_height":
             dataset = disturbance(dataset)
             sources["residual_disturbance"] = "gravity_disturbance"
         else:

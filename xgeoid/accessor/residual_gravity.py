@@ -7,12 +7,16 @@ import numpy as np
 import xarray as xr
 
 from xgeoid.accessor._shared import observations
-from xgeoid.accessor._shared.anomalies import land_terrain_correction, with_free_air
+from xgeoid.accessor._shared.anomalies import (
+    height_of_meter,
+    land_terrain_correction,
+    with_free_air,
+)
 from xgeoid.accessor._shared.dtm import Dtm, Materials
 from xgeoid.accessor._shared.inputs import density_label
 from xgeoid.accessor._shared.models import GlobalModel
 from xgeoid.accessor._shared.site import above_sea_level, at_terrain
-from xgeoid.accessor._shared.terrain_effects import GRAVITY_TOLERANCE
+from xgeoid.accessor._shared.terrain_effects import DEFLECTIONS, GRAVITY_TOLERANCE
 from xgeoid.accessor.reductions import disturbance, helmert
 from xgeoid.accessor.removal import remove
 from xgeoid.accessor.residual_terrain import residual_terrain
@@ -37,9 +41,7 @@ from xgeoid.core.errors import InputError, choose, warn
 from xgeoid.core.uncertainty.field import cost_of_no_terrain
 
 _GRAVITY = ("free_air_anomaly", "gravity", "gravity_disturbance")
-_DEFLECTIONS = ("deflection_north", "deflection_east")
 _CORRECTIONS = ("terrain_correction", "bathymetric_correction")
-_DEEPEST_POLDER = -10.0  # m
 _NOTABLE_COST = 0.01  # m
 
 
@@ -101,7 +103,7 @@ def residual_gravity(
     field = GlobalModel.whole(model, max_degree, ellipsoid, tide_system, w0)
     materials = Materials(density, water_density, sea, water_surface, lake_density)
     source = None if dtm is None else Dtm(dtm, materials)
-    kind = lookup.first_of(dataset, *lookup.HEIGHTS, "ellipsoidal_height")
+    kind = lookup.first_of(dataset, *lookup.ALL_HEIGHTS)
     if kind == "ellipsoidal_height" and lookup.first_of(dataset, *_GRAVITY) == "gravity":
         dataset = disturbance(dataset)
     names = _observed(dataset, scheme if dtm is not None else "none")
@@ -161,7 +163,7 @@ def _observed(dataset: xr.Dataset, scheme: str) -> list[str]:
                 "terrain= out."
             )
         return [gravity]
-    names = [name for name in (gravity, *_DEFLECTIONS) if name and lookup.first_of(dataset, name)]
+    names = [name for name in (gravity, *DEFLECTIONS) if name and lookup.first_of(dataset, name)]
     marks = None if names else observations.observed_geoid(dataset)
     if marks is not None:
         return [marks.surface]
@@ -184,14 +186,16 @@ def _placed(
         if marks.error is not None:
             values[f"{names[0]}_error"] = marks.error
         return provenance.add(data, values)
-    for name in (*names, *(f"{name}_error" for name in names), "height_error", *_CORRECTIONS):
+    errors = [f"{name}_error" for name in (*names, *lookup.HEIGHTS)]
+    for name in (*names, *errors, *_CORRECTIONS):
         if lookup.first_of(dataset, name):
             labels = lookup.attributes(dataset, name) | reference.reference_of(dataset, name).labels
-            if name in _DEFLECTIONS and observations.is_astronomic(dataset):
+            if name in DEFLECTIONS and observations.is_astronomic(dataset):
                 labels["definition"] = observations.ASTRONOMIC
             copied = lookup.read(dataset, name)
             copied.attrs = {k: v for k, v in labels.items() if k not in lookup.ENCODING}
-            data = provenance.add(data, {name: copied})
+            is_of_height = name.removesuffix("_error") in lookup.HEIGHTS
+            data = provenance.add(data, {"height_error" if is_of_height else name: copied})
     if "gravity" not in names:
         return data
     own = lookup.read(dataset, *lookup.HEIGHTS, remedy="Gravity needs the stations' own heights.")
@@ -199,22 +203,16 @@ def _placed(
     kind = lookup.require(data, *lookup.HEIGHTS)
     gravity = lookup.read(data, "gravity")
     is_read = gravity.notnull().any([key for key in gravity.dims if key not in height.dims])
-    of_meter = lazy.apply(_height_of_meter, own, height, is_read)
+    of_meter = lazy.apply(_height_of_reading, own, height, is_read)
     anomalies = with_free_air(provenance.replace(data, kind, of_meter))
     return provenance.replace(anomalies, kind, height).drop_vars("gravity")
 
 
-def _height_of_meter(own: Array, on_surface: Array, is_read: Array) -> Array:
+def _height_of_reading(own: Array, on_surface: Array, is_read: Array) -> Array:
     """The height at which gravity was read: the stated one, unless that is the sea floor's."""
     if (np.isnan(own) & np.isfinite(on_surface) & is_read).any():
         warn("Some stations lack a height and take the DTM's. Each metre of its error is 0.3 mGal.")
-    is_afloat = (own < _DEEPEST_POLDER) & (own < on_surface) & (on_surface <= 0)
-    if is_afloat.any():
-        warn(
-            f"{is_afloat.sum()} heights lie under the sea, and are taken for its floor under a "
-            "ship. If they are on dry land, pass sea=False or a mask."
-        )
-    return np.where(np.isnan(own) | is_afloat, on_surface, own)
+    return height_of_meter(np.where(np.isnan(own), on_surface, own), on_surface)
 
 
 def _say_cost_of_no_terrain(data: xr.Dataset) -> None:
@@ -266,7 +264,7 @@ class _Terrain:
         return helmert(data if "terrain_correction" in data else self._corrected(data, None))
 
     def residual(self, data: xr.Dataset, model: GlobalModel) -> xr.Dataset:
-        quantities = [name for name in (*_DEFLECTIONS, "height_anomaly") if name in data]
+        quantities = [name for name in (*DEFLECTIONS, "height_anomaly") if name in data]
         quantities += ["height_anomaly"] if "geoid_height" in data else []
         quantities += ["gravity"] if lookup.first_of(data, *_GRAVITY) else []
         data = residual_terrain(

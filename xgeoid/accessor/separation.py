@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xgeoid.accessor._shared import observations
-from xgeoid.accessor._shared.anomalies import with_free_air
+from xgeoid.accessor._shared.anomalies import with_free_air, with_free_air_at
 from xgeoid.accessor._shared.dtm import Dtm, Materials, surface_only
 from xgeoid.accessor._shared.inputs import density_at, density_label, height_of
 from xgeoid.accessor._shared.models import GlobalModel
@@ -39,16 +39,16 @@ _WITHOUT_HEIGHTS = (
 
 
 def _by_continuation(
-    dataset: xr.Dataset, model: GlobalModel, dtm: Dtm | None
+    dataset: xr.Dataset, model: GlobalModel, dtm: Dtm | None, density: DensityLike
 ) -> tuple[xr.Variable, str]:
     site = Site.of(dataset, model, dtm, without_heights=_WITHOUT_HEIGHTS)
     if dtm is None:
-        return site.separation(None, None)
+        return site.separation(None, None, density_at(dataset, density))
     work = ResidualEffects(("gravity", "height_anomaly", "geoid_height"), placement="bend")
     effects = work.at(site.points, site.height, dtm, model.terrain_degree)
     residual = None
     if lookup.first_of(dataset, "free_air_anomaly", "gravity"):
-        dataset = with_free_air(dataset)
+        dataset = with_free_air_at(dataset, site.height)
         form = stated.form_of(dataset, "free_air_anomaly")
         residual = (
             lookup.read(dataset, "free_air_anomaly") - site.anomaly(form) - effects["gravity"]
@@ -232,7 +232,7 @@ def separation(
             series = synthesize(dataset, field.coefficients, quantities="separation")
             value = lookup.read(series, "model_separation")
         else:
-            value, method = _by_continuation(dataset, field, terrain)
+            value, method = _by_continuation(dataset, field, terrain, density)
     else:
         value = _by_gravity(dataset, method, model, terrain, density)
 

@@ -171,6 +171,8 @@ def make_grid(
     if np.size(spacing) not in (1, 2):
         raise InputError(f"spacing={spacing!r} must be one number, or one for each of two axes.")
     steps = np.resize(spacing, 2).astype(float)
+    if not (steps > 0).all():
+        raise InputError(f"spacing={spacing!r} must be above zero.")
     system = None if crs in (None, "local") else systems.parse_crs(crs)
     plane = systems.horizontal_part(system)
     is_projected = crs == "local" or (plane is not None and plane.is_projected)
@@ -227,3 +229,11 @@ def check_region(region: object) -> tuple[float, float, float, float]:
     if not (-90 <= south <= north <= 90 and 0 <= east - west <= 360):
         raise InputError(f"region={region!r} must be (west, east, south, north), in degrees.")
     return west, east, south, north
+
+
+def geographic_grid(dataset: xr.Dataset) -> Grid | None:
+    """The dataset's grid, if it is one of longitude and latitude about the Earth's own pole."""
+    grid = grid_of(dataset)
+    if grid is None or not grid.mesh.geographic or systems.is_rotated(grid.frame.crs):
+        return None
+    return grid

@@ -20,3 +20,6 @@ HAYFORD_RADIUS = 166_735.0  # m, the outer edge of Hayford's zone O
 IHRS_POTENTIAL = 62_636_853.4  # m2/s2
 TYPICAL_LATITUDE = 45.0  # degrees; for data that lie on a plane, and so have none
 LOWEST_LAND = -450.0  # m; the shore of the Dead Sea is at about -440
+
+Box: TypeAlias = tuple[float, float, float, float]  # west, east, south, north
+GAUSS_NODE = 0.5 - 0.5 / 3**0.5  # the first of Gauss's two points on [0, 1]

@@ -26,6 +26,17 @@ def closes(vectors: Array, axis: int) -> bool:
     return bool(known.any() and np.mean(np.abs(gap[known] / step[known] - 1) < 0.5) > 0.9)
 
 
+def repeats_first_column(longitude: Array, latitude: Array) -> bool:
+    """Whether the last column is the first once more, as some global grids have it."""
+    ends = vectors_of(longitude[:, [0, -1]], latitude[:, [0, -1]])
+    return bool(np.abs(ends[:, 0] - ends[:, 1]).max() < 1e-9)
+
+
+def with_first_column_again(values: Array) -> Array:
+    """For a grid that `repeats_first_column`, from the results without its last."""
+    return np.concatenate([values, values[..., :1]], axis=-1)
+
+
 def cell_areas(longitude: Array, latitude: Array) -> Array:
     """The area of each node's cell on the unit sphere.
 
@@ -38,7 +49,7 @@ def cell_areas(longitude: Array, latitude: Array) -> Array:
     else:
         along_rows, along_columns = np.gradient(vectors, axis=(0, 1))
         areas = np.linalg.norm(np.cross(along_rows, along_columns), axis=-1)
-    if np.abs(vectors[:, 0] - vectors[:, -1]).max() < 1e-9:
+    if repeats_first_column(longitude, latitude):
         areas[:, -1] = 0
     return np.nan_to_num(areas)
 

@@ -25,7 +25,7 @@ _EQUATOR_GRAVITY_1930 = 978_049.0  # mGal
 _BETA_1930 = 5.2884e-3
 _BETA_PRIME_1930 = 5.9e-6
 
-_LAST_ZONAL = 20  # the degree beyond which the normal field's coefficients are under 1e-25
+NORMAL_TERMS = 21  # beyond degree 20, the normal field's coefficients are under 1e-25
 _Q0_TERMS = 11  # each is a 150th of the one before
 _FLATTENING_STEPS = 8  # each gains more than two digits
 
@@ -307,7 +307,7 @@ def normal_zonals(ellipsoid: Ellipsoid, gm: float, radius: float) -> Array:
     degrees 0 and 2. Expand both in :math:`1/r` along the axis, where every :math:`P_n` is 1.
     """
     e_squared = ellipsoid.first_eccentricity**2
-    degrees = np.arange(_LAST_ZONAL + 1)
+    degrees = np.arange(NORMAL_TERMS)
     k = degrees[::2] // 2
     bracket = 1 - k + 5 * k * _form_factor(ellipsoid) / e_squared
     unnormalised = 3 * (-e_squared) ** k * bracket / ((2 * k + 1) * (2 * k + 3))

@@ -61,6 +61,9 @@ def smooth_curvilinear(
 
     The mean is round where the lines cross at right angles, as in most ocean models.
     """
+    if curvilinear.repeats_first_column(longitude, latitude):
+        once = values[..., :-1], longitude[:, :-1], latitude[:, :-1]
+        return curvilinear.with_first_column_again(smooth_curvilinear(*once, half_width))
     at_sea = np.isfinite(values)
     vectors = curvilinear.vectors_of(longitude, latitude)
     sums = np.stack([np.where(at_sea, values, 0), at_sea])
@@ -155,6 +158,11 @@ def geostrophic_curvilinear(
     ----------
     Derived here, by the chain rule.
     """
+    if curvilinear.repeats_first_column(longitude, latitude):
+        once = topography[..., :-1], longitude[:, :-1], latitude[:, :-1]
+        currents = geostrophic_curvilinear(*once, equator)
+        eastward, northward = map(curvilinear.with_first_column_again, currents)
+        return eastward, northward
     vectors = curvilinear.vectors_of(longitude, latitude)  # the ellipsoid's normals
     angle = np.radians(longitude)
     east = np.stack([-np.sin(angle), np.cos(angle), 0 * angle], axis=-1)

@@ -12,7 +12,7 @@ SATELLITE_DEGREE = 120
 
 # Tscherning and Rapp's fourth model, as fitted to the whole Earth.
 _SIGNAL_SCALE = 425.28  # A, in mGal²
-_SIGNAL_OFFSET = 24.0  # B
+SIGNAL_OFFSET = 24.0  # B
 _BJERHAMMAR_RATIO = 0.999617  # s, the square of Bjerhammar's radius over the Earth's
 
 _WHITE_MODEL_ERROR = 0.01  # mGal² a degree, which sums to 4 or 5 mGal by degree 2190
@@ -20,7 +20,7 @@ _SATELLITE_ERROR_POWER = 6  # how steeply a satellite's errors grow with the deg
 _NOISE_DECAY = 0.999  # from each degree to the next; errors correlate over about 0.1°
 
 
-def tscherning_rapp(degrees: Array, offset: float = _SIGNAL_OFFSET) -> Array:
+def tscherning_rapp(degrees: Array, offset: float = SIGNAL_OFFSET) -> Array:
     r"""The shape of Tscherning and Rapp's fourth model of anomaly degree variances.
 
     .. math:: t_n = \frac{n - 1}{(n - 2)(n + B)}

@@ -15,11 +15,9 @@ from pyproj.transformer import AreaOfInterest, TransformerGroup
 
 from xgeoid.conventions.frame import crs as systems
 from xgeoid.core import sphere
-from xgeoid.core.constants import Array
+from xgeoid.core.constants import Array, Box
 from xgeoid.core.errors import InputError, UnavailableError, unsaid, warn
 from xgeoid.datasets import registry
-
-Box = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True)

@@ -129,6 +129,11 @@ BUSHVELD = {
 }
 
 
+def is_offline() -> bool:
+    """Whether the user has forbidden downloads."""
+    return bool(os.environ.get("XGEOID_OFFLINE"))
+
+
 def folders() -> list[Path]:
     """Where files are looked for: ``XGEOID_DATA_DIR`` if it is set, then the user's cache."""
     cache = Path(pooch.os_cache("xgeoid"))
@@ -250,7 +255,7 @@ def fetch(what: str, sources: tuple[Source, ...]) -> tuple[Path, Source]:
         if source.address is None:
             continue
         cause = "XGEOID_OFFLINE is set"
-        if not os.environ.get("XGEOID_OFFLINE"):
+        if not is_offline():
             try:
                 return _download(source), source
             except AbsentError:

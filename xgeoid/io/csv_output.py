@@ -20,6 +20,7 @@ from xgeoid.io import table_frames
 from xgeoid.io.text_layout import is_comment
 
 _DECIMALS = {"m": 4, "mGal": 4, "arc_second": 4, "m2 s-2": 4, "1": 4, "kg m-3": 1}
+_TINY = 1e-3  # values in another unit that are all under this are not rounded
 _OTHER_DECIMALS = 9  # a tenth of a millimetre in degrees
 
 
@@ -86,7 +87,8 @@ def _tidied(values: Array, key: Hashable, column: xr.Variable, rounded: bool) ->
     known = values[~np.isnan(values)]
     if not units and (np.abs(known) < 2**53).all() and not (known % 1).any():
         return np.array([None if np.isnan(v) else int(v) for v in values.tolist()], object)
-    if rounded and units:
+    is_tiny = units not in _DECIMALS and np.abs(known).max(initial=0) < _TINY
+    if rounded and units and not is_tiny:
         return np.round(values, _DECIMALS.get(units, _OTHER_DECIMALS)) + 0.0  # no negative zero
     return values
 

@@ -14,7 +14,7 @@ import pandas as pd
 import pyproj
 
 from xgeoid.conventions.frame import crs as systems
-from xgeoid.conventions.variables import HEIGHTS
+from xgeoid.conventions.variables import ALL_HEIGHTS
 from xgeoid.core.constants import Array
 from xgeoid.core.errors import InputError, optional
 from xgeoid.core.limits import check_limit
@@ -75,7 +75,7 @@ def _placed(table: Table, shapes: Sequence[bytes | None] | Array, crs: pyproj.CR
     added = {"longitude": x, "latitude": y} if is_geographic else {"x": x, "y": y}
     names = list(table.headings or [])
     stated = {headings.understand(name).name for name in names}
-    if np.nan_to_num(z).any() and not stated & {*HEIGHTS, "ellipsoidal_height"}:
+    if np.nan_to_num(z).any() and not stated & {*ALL_HEIGHTS}:
         added["z"] = z
     elif crs is not None and systems.has_ellipsoidal_heights(crs):
         crs = crs.to_2d()  # its third axis is that of the points, and not of a column

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from xgeoid.conventions.units import factor_to
 from xgeoid.conventions.variables import (
+    ALL_HEIGHTS,
     AMBIGUOUS_HEIGHTS,
-    HEIGHTS,
     SURFACES,
     VARIABLES,
     describe,
@@ -22,9 +22,8 @@ from xgeoid.conventions.variables import (
 from xgeoid.io import vocabulary
 
 ANGLES = ("longitude", "latitude")
-_ALL_HEIGHTS = (*HEIGHTS, "ellipsoidal_height")
 _ANOMALIES = ("free_air_anomaly", "bouguer_anomaly", "complete_bouguer_anomaly")
-_WITH_ERRORS = ("gravity", *_ANOMALIES, *_ALL_HEIGHTS)
+_WITH_ERRORS = ("gravity", *_ANOMALIES, *ALL_HEIGHTS)
 _SIDES = {"latitude": ("north", "south", "s"), "longitude": ("east", "west", "o")}
 _LONGEST = 80  # characters; more is prose
 _SHORT = 2  # letters; so short a word must be set off from its neighbours
@@ -175,7 +174,7 @@ def _applies(word: str, name: str) -> bool:
         return factor_to(word, describe(name).units) is not None
     if word in vocabulary.ERRORS:
         return name in _WITH_ERRORS
-    if name in (*_ALL_HEIGHTS, *SURFACES):
+    if name in (*ALL_HEIGHTS, *SURFACES):
         return word in _of_a_frame() or word in vocabulary.KINDS_OF_HEIGHT
     if name in _ANOMALIES and word in vocabulary.ANOMALY | vocabulary.COMPLETE:
         return True

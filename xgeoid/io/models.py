@@ -37,6 +37,7 @@ BUNDLED = "EGM2008-360"
 _HEIGHT_OFFSETS = {"EGM2008": -0.41, "EGM96": -0.53}
 #: The attribute of a model that is known to be a difference, which says against what.
 CHANGE = "change_against"
+_LONGEST_STEM = 40  # characters of a file's name in that of its cache
 _CACHE_FROM = 2**20  # bytes; a smaller text is parsed as fast as it is looked up
 _CACHE_ERRORS = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 # The scale of EGM96 and EGM2008, which NGA's files of bare columns leave out.
@@ -183,10 +184,13 @@ def _read(path: Path, times: list[pd.Timestamp | None]) -> list[xr.Dataset]:
 
 
 def _parse_text(path: Path) -> tuple[icgem.Header, Array]:
-    """Parse a text model, through a cache that is keyed by the file's content."""
+    """Parse a text model, through a cache that is keyed by the file's content and name.
+
+    The name counts because a model without one takes the file's.
+    """
     if path.stat().st_size < _CACHE_FROM:
         return icgem.parse(path)
-    cache = registry.folders()[-1] / "parsed" / f"{sha256(path)}-2.npz"
+    cache = registry.folders()[-1] / "parsed" / f"{sha256(path)}-{path.stem[:_LONGEST_STEM]}.npz"
     with contextlib.suppress(*_CACHE_ERRORS), cache.open("rb") as file, np.load(file) as stored:
         return icgem.Header(**json.loads(str(stored["header"]))), stored["table"]
     header, table = icgem.parse(path)

@@ -44,6 +44,13 @@ def join(tiles: Sequence[xr.Dataset], name: str) -> xr.Dataset:
         raise InputError(
             "The tiles differ in their CRS. Open them singly, and pass the list as nested DTMs."
         )
+    for key in ("tide_system", "ellipsoid", "units"):
+        said = {str(tile[name].attrs[key]) for tile in tiles if key in tile[name].attrs}
+        if len(said) > 1:
+            raise InputError(
+                f"The tiles differ in their {key}: {', '.join(sorted(said))}. Open them singly, "
+                "and convert them to one."
+            )
     mesh, values = _joined(
         [
             _Tile(grid.mesh, grid.arrange(tile.variables[name]).data)

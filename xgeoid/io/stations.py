@@ -126,6 +126,8 @@ def open_stations(
             if kind is None and columns is None and triter.recognise(text):
                 kind = "triter"
             if kind in ("triter", "triter-grids"):
+                if units or missing is not None:
+                    raise InputError("TRITER fixes its units. Leave out units= and missing=.")
                 return located(triter.read(text, plain.name, grids=kind == "triter-grids"), crs)
             if icgem_points.recognise(text):
                 table = icgem_points.read(text, plain.name)

@@ -268,8 +268,8 @@ def _write_points(dataset: xr.Dataset, variable: str | None, path: Path) -> None
         raise InputError(
             f"A GRAVSOFT point file holds one value a point, not {values.dims}. Select one step."
         )
-    height = lookup.read_optional(dataset, *lookup.HEIGHTS, "ellipsoidal_height")
-    if lookup.first_of(dataset, *lookup.HEIGHTS, "ellipsoidal_height") == "ellipsoidal_height":
+    height = lookup.read_optional(dataset, *lookup.ALL_HEIGHTS)
+    if lookup.first_of(dataset, *lookup.ALL_HEIGHTS) == "ellipsoidal_height":
         warn(
             ".dat cannot say that these are ellipsoidal heights. Name the columns on reading, or "
             "use .csv."

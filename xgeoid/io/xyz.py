@@ -56,7 +56,7 @@ def _stated(points: xr.Dataset, name: str) -> dict[str, str | float]:
     attrs = {label: own[label] for label in table_frames.LABELS if label in own}
     if name in lookup.SURFACES:
         attrs["surface"] = name
-    elif name in (*lookup.HEIGHTS, "ellipsoidal_height") and name != "height":
+    elif name in lookup.ALL_HEIGHTS and name != "height":
         attrs[QUANTITY] = name
     if record.is_recorded(name):
         attrs |= record.labels(record.read(points, name))

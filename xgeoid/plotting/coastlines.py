@@ -1,7 +1,6 @@
 """Natural Earth's coastlines, where cartopy has them."""
 
 import importlib.util
-import os
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,6 +9,7 @@ import numpy as np
 
 from xgeoid.core.constants import METRES_PER_DEGREE, Array
 from xgeoid.core.errors import UnavailableError, warn
+from xgeoid.datasets.registry import is_offline
 from xgeoid.plotting.canvas import Canvas
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def _shapefile(width: float, may_fetch: bool) -> Path:
     if on_disk and (not may_fetch or on_disk[0].name == _name(scales[best])):
         return on_disk[0]
     cause = "XGEOID_OFFLINE is set"
-    if may_fetch and not os.environ.get("XGEOID_OFFLINE"):
+    if may_fetch and not is_offline():
         try:
             return Path(shapereader.natural_earth(scales[best], "physical", "coastline"))
         except Exception as error:  # whatever a network or a damaged archive can raise

@@ -1,6 +1,5 @@
 """What a reader needs to use a geoid rightly, and to repeat the run that made it."""
 
-import hashlib
 import re
 from collections.abc import Callable, Iterator, Sequence
 
@@ -10,7 +9,7 @@ import xarray as xr
 from xgeoid.accessor._shared.summarising import describe_input
 from xgeoid.conventions.frame import crs as systems
 from xgeoid.core.errors import InputError
-from xgeoid.io.files import PathLike, existing
+from xgeoid.io.files import PathLike, existing, sha256
 from xgeoid.report import markup
 from xgeoid.report.evidence import Evidence
 from xgeoid.report.markup import Section, number
@@ -101,9 +100,7 @@ def describe_file(path: PathLike) -> tuple[str, str]:
     found = existing(path)
     if not found.is_file():
         raise InputError(f"{found} is a folder, which has no checksum. List its files in files=.")
-    with found.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
-    return found.name, f"{found.stat().st_size:,} bytes, SHA-256 {digest}"
+    return found.name, f"{found.stat().st_size:,} bytes, SHA-256 {sha256(found)}"
 
 
 def inputs(

@@ -14,6 +14,7 @@ from xgeoid.core.constants import Array
 from xgeoid.core.errors import warn
 
 _LARGEST_ANOMALY = 1000.0  # mGal; none on Earth reaches this
+_DEEPEST_POLDER = -10.0  # m
 
 
 def normal_at(
@@ -36,6 +37,9 @@ def anomaly_errors(
     dataset: xr.Dataset, name: str, density: xr.Variable | float = 0.0, height: str = "height"
 ) -> dict[str, xr.Variable]:
     """The ``_error`` of an anomaly from which a plate of `density` is taken, if it has one."""
+    if height == "height":
+        kind = lookup.first_of(dataset, *lookup.HEIGHTS)
+        height = kind if kind and lookup.first_of(dataset, f"{kind}_error") else height
     gravity_error = lookup.read_optional(dataset, "gravity_error")
     height_error = lookup.read_optional(dataset, f"{height}_error")
     if height_error is not None:
@@ -92,11 +96,16 @@ def with_free_air(dataset: xr.Dataset) -> xr.Dataset:
     return less_normal_gravity(dataset, "free_air_anomaly", height_in_system_of_gravity(dataset))
 
 
+def _is_ours(dataset: xr.Dataset) -> bool:
+    """Whether the free-air anomaly was formed here, from gravity that is still there."""
+    gradient = stated.form_of(dataset, "free_air_anomaly").normal_gradient
+    return gradient in ellipsoids.GRADIENTS and bool(lookup.first_of(dataset, "gravity"))
+
+
 def with_free_air_afloat(dataset: xr.Dataset, sunk: xr.Variable) -> xr.Dataset:
     """With our own anomaly formed again at sea level, where the height is the sea floor's."""
     form = stated.form_of(dataset, "free_air_anomaly")
-    is_ours = form.normal_gradient in ellipsoids.GRADIENTS and lookup.first_of(dataset, "gravity")
-    if not is_ours or not (lazy.is_lazy(sunk) or sunk.any()):
+    if not _is_ours(dataset) or not (lazy.is_lazy(sunk) or sunk.any()):
         return dataset
     level = xr.Variable((), 0.0)
     anomaly = lookup.read(dataset, "gravity")
@@ -105,6 +114,34 @@ def with_free_air_afloat(dataset: xr.Dataset, sunk: xr.Variable) -> xr.Dataset:
         anomaly = anomaly + lazy.apply(reductions.atmospheric_correction, level)
     anomaly = lookup.read(dataset, "free_air_anomaly").where(~sunk, anomaly)
     return provenance.replace(dataset, "free_air_anomaly", anomaly)
+
+
+def _said_of_ships(height: Array, observer: Array) -> Array:
+    """Whether each height is that of the sea floor under an observer."""
+    is_afloat = (height < _DEEPEST_POLDER) & (height < observer) & (observer <= 0)
+    if is_afloat.any():
+        warn(
+            f"{is_afloat.sum()} heights lie under the sea, and are taken for its floor under a "
+            "ship. If they are on dry land, pass sea=False or a mask."
+        )
+    return is_afloat
+
+
+def height_of_meter(height: Array, observer: Array) -> Array:
+    """The stated height of a reading, or the observer's where that is the sea floor's."""
+    return np.where(_said_of_ships(height, observer), observer, height)
+
+
+def with_free_air_at(dataset: xr.Dataset, observer: xr.Variable | None) -> xr.Dataset:
+    """As `with_free_air`, for a step that has put the observers at these heights.
+
+    An anomaly that was formed at the sea floor would be wrong by 0.3 mGal for each metre of depth.
+    """
+    dataset = with_free_air(dataset)
+    height = lookup.read_optional(dataset, *lookup.HEIGHTS)
+    if height is None or observer is None or not _is_ours(dataset):
+        return dataset
+    return with_free_air_afloat(dataset, lazy.apply(_said_of_ships, height, observer) > 0)
 
 
 def land_terrain_correction(dataset: xr.Dataset) -> xr.Variable:

@@ -5,13 +5,11 @@ import os
 from collections.abc import MutableMapping
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xgeoid.conventions import console, lazy, lookup, positions
 from xgeoid.conventions.frame import horizontal
-from xgeoid.core import sphere
 from xgeoid.core.constants import HAYFORD_RADIUS
 from xgeoid.core.errors import InputError, UnavailableError
 from xgeoid.io import global_dtms, netcdf
@@ -102,7 +100,7 @@ def _named_dtm(name: str, call: str, given: MutableMapping[str, object]) -> xr.D
         for data in datasets
         if data is not None
     ]
-    box = sphere.bounds(*(np.concatenate([p[k].values.ravel() for p in pairs]) for k in (0, 1)))
+    box = horizontal.bounds(pairs)
     margin = given.get("radius")
     if not isinstance(margin, float):
         cut = given.get("max_degree") or (call == "residual_terrain" and given.get("degree"))

@@ -15,13 +15,14 @@ import numpy as np
 import xarray as xr
 
 from xgeoid.accessor._shared.dtm import Dtm
-from xgeoid.accessor._shared.integration import IntegralOptions, geographic_grid, integrate
+from xgeoid.accessor._shared.integration import IntegralOptions, integrate
 from xgeoid.accessor._shared.site import Site
 from xgeoid.accessor._shared.terrain_effects import smooth_land
 from xgeoid.conventions import lazy, lookup
 from xgeoid.conventions.frame import crs as systems
 from xgeoid.conventions.frame import horizontal
 from xgeoid.conventions.points import across, coordinates_of, spatial_dims
+from xgeoid.conventions.positions import geographic_grid
 from xgeoid.conventions.record import Integration, Masses, Record
 from xgeoid.conventions.variables import describe
 from xgeoid.core import reductions, sphere

@@ -256,7 +256,7 @@ class Dtm:
             ingredients = builder, arrays = self._with_lead(lead).ingredients
             if (in_chunks or lazy.is_lazy(*arrays)) and windows.are_needed(builder):
                 return windows.run(ingredients, [y, x, *further], preparation, compute, names)
-            prepare = partial(_prepare, preparation.build, builder)
+            prepare = partial(builder.made_into, preparation.build)
             prepared = lazy.shared(prepare, *arrays, lazy=in_chunks)
             work = partial(_compute, compute, not in_chunks)
             values = lazy.apply(work, prepared, *points, outputs=len(names))
@@ -315,12 +315,6 @@ def _to_true_north(
 ) -> tuple[Array, Array]:
     along_x, along_y, x, y = np.broadcast_arrays(along_x, along_y, x, y)
     return deflections.to_true_north(along_x, along_y, horizontal.steps_on_the_ground(x, y, frame))
-
-
-def _prepare(
-    prepare: Callable[[Relief], Prepared], builder: ReliefBuilder, *arrays: Array
-) -> Prepared:
-    return prepare(builder(*arrays))
 
 
 def _compute(

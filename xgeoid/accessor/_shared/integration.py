@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from xgeoid.conventions import lazy, positions
-from xgeoid.conventions.frame import crs as systems
 from xgeoid.conventions.frame import horizontal
 from xgeoid.conventions.points import across, on_all
 from xgeoid.conventions.record import Integration, RemovedModel
@@ -151,14 +150,6 @@ def described(request: Request) -> Integration:
     )
 
 
-def geographic_grid(dataset: xr.Dataset) -> positions.Grid | None:
-    """The dataset's grid, if it is one of longitude and latitude about the Earth's own pole."""
-    grid = positions.grid_of(dataset)
-    if grid is None or not grid.mesh.geographic or systems.is_rotated(grid.frame.crs):
-        return None
-    return grid
-
-
 class Integrated(NamedTuple):
     """The results of an integral."""
 
@@ -172,7 +163,7 @@ def integrate(
 ) -> Integrated:
     """Integrate values on a dataset's points, at those of another."""
     origin = horizontal.plane_origin(dataset)
-    grid = geographic_grid(dataset)
+    grid = positions.geographic_grid(dataset)
     sources = positions.spread(horizontal.geographic(dataset, origin))
     sizes = positions.sizes_of(*sources)
     values = on_all(values, sizes)

@@ -46,7 +46,10 @@ def dtm_like(
     """A DTM made of what some earlier masses were, as far as the caller says nothing else."""
     if masses is None:
         materials = Materials(
-            ROCK_DENSITY if density is None else density, sea=sea, water_surface=water_surface
+            ROCK_DENSITY if density is None else density,
+            sea=sea,
+            water_surface=water_surface,
+            lake_density=lake_density,
         )
         return Dtm(dtm, materials)
     if density is None:

@@ -31,6 +31,12 @@ def afloat(height: xr.Variable, sea: xr.Variable | bool | None = None) -> xr.Var
     return height.where(~on_the_sea_floor(height, sea), 0.0)
 
 
+def observer_heights(dataset: xr.Dataset) -> xr.Variable | None:
+    """Where residuals hold, near enough for a covariance: any kind of height, `afloat`."""
+    height = lookup.read_optional(dataset, *lookup.ALL_HEIGHTS)
+    return None if height is None else afloat(height)
+
+
 class Column(NamedTuple):
     """What lies under each observer, in metres."""
 

@@ -151,6 +151,10 @@ class ReliefBuilder:
             density = filled_density(field("density_grid", "linear"), "nodes").astype(np.float32)
         return level, density
 
+    def made_into(self, make: Callable[[Relief], object], *arrays: Array) -> object:
+        """What a function makes of the relief."""
+        return make(self(*arrays))
+
 
 class Ingredients(NamedTuple):
     """The builder of a relief, and the variables to call it with."""

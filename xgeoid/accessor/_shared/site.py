@@ -28,7 +28,7 @@ def above_sea_level(dataset: xr.Dataset, model: GlobalModel | None = None) -> xr
 
     That of the bundled model is good to a metre or two, which is enough to place them.
     """
-    if lookup.first_of(dataset, *lookup.HEIGHTS, "ellipsoidal_height") != "ellipsoidal_height":
+    if lookup.first_of(dataset, *lookup.ALL_HEIGHTS) != "ellipsoidal_height":
         return dataset
     model = model or GlobalModel.whole(BUNDLED)
     gnss = geocentric_height(dataset, model.ellipsoid.name)
@@ -139,13 +139,16 @@ class Site:
         return self.model.quantity(self.points, "gravity") - normal
 
     def separation(
-        self, terrain: xr.Variable | None, anomaly: xr.Variable | None
+        self,
+        terrain: xr.Variable | None,
+        anomaly: xr.Variable | None,
+        density: xr.Variable | float = ROCK_DENSITY,
     ) -> tuple[xr.Variable, str]:
         """Height anomaly less geoid height, and the name of the method.
 
         `terrain` is the residual terrain's effect on the first less that on the second. Without
-        it, the model's series serves if it has one, and else a plate. `anomaly` is the mean
-        residual on the plumb line.
+        it, the model's series serves if it has one, and else a plate of `density`. `anomaly` is
+        the mean residual on the plumb line.
         """
         if terrain is None and self.model.has_series:
             method = "model"
@@ -156,7 +159,7 @@ class Site:
             at_sea_level = self._height_anomaly_at_sea_level()
         if terrain is None:
             land = self.height.clip(0, None)
-            terrain = lazy.apply(separation.of_plate, land, ROCK_DENSITY, self.latitude)
+            terrain = lazy.apply(separation.of_plate, land, density, self.latitude)
         gap = lazy.apply(
             separation.by_continuation,
             self.height_anomaly,

@@ -139,7 +139,7 @@ def _names(observed: Sequence[xr.Dataset], rows: Array) -> list[str]:
     """What the user calls some rows of the joined data sets: ids, or else numbers from 1."""
     names = {}
     first = 0
-    for place, own in enumerate(observed, 1):
+    for place, own in enumerate(observed):
         sizes = spatial_dims(own)
         count = int(np.prod(list(sizes.values())))
         has_ids = "id" in own.variables and set(own.variables["id"].dims) == set(sizes)
@@ -189,7 +189,7 @@ def _inputs(
     observed: Sequence[xr.Dataset], dtm: Sequence[xr.Dataset], materials: Materials
 ) -> Iterator[Input]:
     for role, datasets in (("data set", observed), ("DTM, as cropped", dtm)):
-        for place, own in enumerate(datasets, 1):
+        for place, own in enumerate(datasets):
             number = f" ({place})" if len(datasets) > 1 else ""
             yield describe_input(role + number, own)
     grids = {

@@ -7,10 +7,11 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from xgeoid.accessor._shared.integration import geographic_grid
+from xgeoid.accessor._shared.observer import observer_heights
 from xgeoid.accessor._shared.site import above_sea_level
 from xgeoid.conventions import lookup, provenance, record
 from xgeoid.conventions.points import column, coordinates_of, spatial_dims, vectors_of
+from xgeoid.conventions.positions import geographic_grid
 from xgeoid.conventions.record import Record
 from xgeoid.conventions.types import ModelLike
 from xgeoid.core import spectra
@@ -20,6 +21,7 @@ from xgeoid.core.errors import InputError, warn
 from xgeoid.core.gridding import blocks, interpolation
 from xgeoid.core.gridding.blocks import Gridded
 from xgeoid.core.gridding.regular import Mesh
+from xgeoid.core.gridding.screening import FEWEST_STATIONS
 from xgeoid.core.uncertainty.field import Field, fitted_field
 from xgeoid.io import model_errors
 from xgeoid.io.models import load_model
@@ -36,17 +38,17 @@ GRAVITY = NAMES[:2]
 # Only gross outliers are left out: a real anomaly may stand out from sparse neighbours too.
 OUTLIER_SCORE = 8.0
 OUTLIER_MISFIT = 15.0  # mGal
-_FEWEST_STATIONS = 10
 _SUSPECT_MEAN = 8.0  # mGal; more than a global model errs over a region, and less than Potsdam
 
 
-def say_outliers(outliers: int, stations: int) -> None:
+def say_outliers(
+    outliers: int,
+    stations: int,
+    remedy: str = "Pass screen=False to keep them; in solve, residuals=True lists them.",
+) -> None:
     """Say how many stations are left out, if any are."""
     if outliers:
-        warn(
-            f"{outliers} of {stations} stations are gross outliers and are left out. Pass "
-            "screen=False to keep them; in solve, residuals=True lists them."
-        )
+        warn(f"{outliers} of {stations} stations are gross outliers and are left out. {remedy}")
 
 
 def say_offset(offset: float) -> None:
@@ -116,9 +118,9 @@ class Survey:
         lookup.require(dataset, *wanted, remedy="Run .geoid.remove(model) first.")
         sizes = spatial_dims(dataset)
         longitude, latitude = coordinates_of(dataset)
-        heights = lookup.read_optional(above_sea_level(dataset), *lookup.HEIGHTS)
+        heights = observer_heights(above_sea_level(dataset))
         height = np.zeros(longitude.size) if heights is None else column(heights, sizes)
-        names = [name for name in NAMES if _is_observed(dataset, name)]
+        names = [name for name in NAMES if is_observed(dataset, name)]
         values = np.full((2, len(NAMES), longitude.size), np.nan)
         for name in names:
             for own, quantity in zip(values, (name, f"{name}_error"), strict=True):
@@ -131,7 +133,7 @@ class Survey:
         usable = np.isfinite(values[0] + longitude + latitude)
         usable[DISTURBANCE] &= ~usable[ANOMALY]  # one reading may have given both
         count = usable[: len(GRAVITY)].sum()
-        if needs_gravity and count < _FEWEST_STATIONS:
+        if needs_gravity and count < FEWEST_STATIONS:
             raise InputError(
                 f"A geoid needs ten or more stations with values, not {count}. Add some."
             )
@@ -190,7 +192,7 @@ class Survey:
         return xr.Variable(list(sizes), covered.reshape(tuple(sizes.values())).astype(float))
 
 
-def _is_observed(dataset: xr.Dataset, name: str) -> bool:
+def is_observed(dataset: xr.Dataset, name: str) -> bool:
     """Whether a dataset has a residual that is not the result of an earlier integral."""
     if not lookup.first_of(dataset, name):
         return False

@@ -30,7 +30,7 @@ from xgeoid.core.terrain.residual import (
 )
 
 QUANTITIES = ("gravity", "height_anomaly", "geoid_height", "deflection_north", "deflection_east")
-_DEFLECTIONS = {"deflection_north", "deflection_east"}
+DEFLECTIONS = ("deflection_north", "deflection_east")
 # For the engine within a geoid, in mGal. In the Himalaya they leave 2 mm in a potential, and
 # 0.02 mGal in gravity, with a mean of 0.001.
 POTENTIAL_TOLERANCE = 0.2
@@ -73,7 +73,7 @@ class ResidualEffects:
                 f"geoid can be {100 * cost:.0f} cm off. Pass the DTM as it was then."
             )
         edge_error = terrain.error_from_edge(stations)
-        usual = float(np.nanmedian(np.append(edge_error, 0)))
+        usual = float(np.nanmedian(edge_error)) if np.isfinite(edge_error).any() else 0.0
         if EDGE_ERROR in self.quantities and usual > NOTABLE_ERROR:
             warn(
                 f"The DTM is too narrow for a model of degree {terrain.cut.degree}: the terrain "
@@ -84,8 +84,8 @@ class ResidualEffects:
         unknown = np.full(stations.x.size, np.nan)
         attraction = Attraction(unknown, unknown, unknown)
         potentials = Potentials(unknown, unknown)
-        if wanted & {"gravity", *_DEFLECTIONS}:
-            attraction = terrain.attraction(stations, self.tolerance, bool(wanted & _DEFLECTIONS))
+        if wanted & {"gravity", *DEFLECTIONS}:
+            attraction = terrain.attraction(stations, self.tolerance, bool(wanted & {*DEFLECTIONS}))
         if wanted & {"height_anomaly", "geoid_height"}:
             potentials = terrain.potentials(stations, self.tolerance)
         return [
@@ -108,7 +108,7 @@ class ResidualEffects:
         is_flown = dtm.flights(dataset, height) if self.placement == "auto" else None
         names = (*QUANTITIES, "reference_height", EDGE_ERROR)
         raw = dtm.run(dataset, [height, is_flown], preparation, self, names)
-        if _DEFLECTIONS & set(self.quantities):
+        if {*DEFLECTIONS} & {*self.quantities}:
             along_axes = raw["deflection_east"], raw["deflection_north"]
             raw["deflection_east"], raw["deflection_north"] = dtm.to_true_north(
                 dataset, *along_axes

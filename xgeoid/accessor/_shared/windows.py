@@ -20,7 +20,6 @@ from xgeoid.conventions import lazy
 from xgeoid.core.constants import Array
 from xgeoid.core.gridding.regular import Mesh
 from xgeoid.core.terrain import filters, groups
-from xgeoid.core.terrain.relief import Relief
 from xgeoid.core.terrain.triangles import Box
 from xgeoid.core.terrain.windows import Window, box_around, window
 
@@ -106,10 +105,6 @@ def _bounded(ingredients: Ingredients) -> Ingredients:
     return Ingredients(builder.on(meshes), arrays)
 
 
-def _overview(make: Callable[[Relief], object], builder: ReliefBuilder, *arrays: Array) -> object:
-    return make(builder(*arrays))
-
-
 def _in_window(
     preparation: Preparation,
     compute: Callable[..., Sequence[Array]],
@@ -136,7 +131,7 @@ def run(
     overview = None
     if preparation.overview is not None:
         small = _bounded(Ingredients(builder, arrays))
-        make = partial(_overview, preparation.overview, small.builder)
+        make = partial(small.builder.made_into, preparation.overview)
         overview = lazy.delayed(make, *small.arrays)
     radius = preparation.radius
     tiling = _tiling(builder, radius)

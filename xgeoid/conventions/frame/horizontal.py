@@ -17,7 +17,8 @@ from xgeoid.conventions.frame import datums
 from xgeoid.conventions.frame.crs import WGS84
 from xgeoid.conventions.search import find, require
 from xgeoid.conventions.values import convert
-from xgeoid.core.constants import METRES_PER_DEGREE, TYPICAL_LATITUDE, Array
+from xgeoid.core import sphere
+from xgeoid.core.constants import METRES_PER_DEGREE, TYPICAL_LATITUDE, Array, Box
 from xgeoid.core.errors import InputError, warn
 from xgeoid.core.gridding.regular import even_axis
 
@@ -233,3 +234,11 @@ def steps_on_the_ground(x: Array, y: Array, frame: Horizontal) -> Array:
         step = direction / np.abs(direction) * distance / (2 * half)
         steps.append([step.imag, step.real])
     return np.swapaxes(np.array(steps), 0, 1)
+
+
+def bounds(pairs: list[Pair]) -> Box:
+    """The box around several sets of longitudes and latitudes."""
+    return sphere.bounds(
+        np.concatenate([longitude.values.ravel() for longitude, _ in pairs]),
+        np.concatenate([latitude.values.ravel() for _, latitude in pairs]),
+    )

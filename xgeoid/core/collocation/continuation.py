@@ -19,7 +19,7 @@ _MOST_NODES = 20_000  # at which the collocation predicts
 _NEAR = 400  # observations that a tile takes at least
 _TILE_IN_STEPS = 12
 _FARTHEST = 1.1  # tiles' sides; only neighbours matter, since the integral sees to the long waves
-_FEWEST_ON_THE_GROUND = 10
+_FEWEST_TO_KRIGE = 10
 _LOWEST_MODEL = 30  # degrees of the models under which the field is carried beyond the survey
 _HIGHEST_MODEL = 720
 _NODES_A_WAVE = 8
@@ -80,7 +80,7 @@ def onto_the_ground(
     stations = samples.take(samples.is_gravity & ~aloft)
     stated = samples.errors_or(field.noise)[samples.is_gravity]
     noise = float(np.mean(np.maximum(stated, _LEAST_ERROR) ** -2.0) ** -0.5)
-    if stations.value.size >= _FEWEST_ON_THE_GROUND:
+    if stations.value.size >= _FEWEST_TO_KRIGE:
         places = stations.longitude, stations.latitude
         rest = stations.value - sample(coarse, smooth, *places, "cubic", margin=np.inf)
         detail = blocks.krige_onto(mesh, *places, rest, stations.error, 0.0, less_errors=True)

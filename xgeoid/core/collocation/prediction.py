@@ -143,6 +143,8 @@ class Collocation:
         self.tree = None
         self.tiles = [Tile(points[0], placed, np.ones(placed.size))]
         if side is not None or len(points) > ONE_SYSTEM:
+            if not placed.size:
+                raise InputError("No point of at= has a position and a height. Check them.")
             self.tree = KDTree(points)
             # By default, a quarter of the near observations lie in the tile itself.
             side = side or regions.typical_spacing(points) * np.sqrt(near / 4)

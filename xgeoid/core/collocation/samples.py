@@ -68,9 +68,10 @@ class Samples:
             return flown
         high = np.flatnonzero(flown)
         places = np.column_stack([self.points * MEAN_RADIUS, self.height])
-        distance, nearest = KDTree(places).query(places[high], [2, 3, 4])
-        nearest = np.minimum(nearest, self.value.size - 1)
-        rise = np.abs(self.height[nearest] - self.height[high, None]).sum(axis=1)
+        distinct = np.unique(places, axis=0)  # readings at one station are level, but no line
+        distance, nearest = KDTree(distinct).query(places[high], [2, 3, 4])
+        nearest = np.minimum(nearest, len(distinct) - 1)
+        rise = np.abs(distinct[nearest, 3] - self.height[high, None]).sum(axis=1)
         flown[high] = rise <= _LEVEL_FLIGHT * distance.sum(axis=1)
         return flown
 

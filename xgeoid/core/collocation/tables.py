@@ -267,7 +267,7 @@ def covariances(
 
 
 @kernel
-def _fill_small(tables: Tables, rows: Array, members: Array, part: int, out: Array) -> None:
+def _fill_small(tables: Tables, rows: Array, members: Array, out: Array) -> None:
     size = members.shape[1]
     start = np.arange(size + 1)
     own = np.empty((size, ROW_LENGTH))
@@ -275,7 +275,7 @@ def _fill_small(tables: Tables, rows: Array, members: Array, part: int, out: Arr
         for i in range(size):
             for j in range(ROW_LENGTH):
                 own[i, j] = rows[members[k, i], j]
-        _fill(tables, own, start, own, start[:-1], 0, size, part, out[k])
+        _fill(tables, own, start, own, start[:-1], 0, size, _LOWER_TRIANGLE, out[k])
         for i in range(size):
             out[k, i, i] *= 1 + RIDGE
             for j in range(i):
@@ -287,7 +287,7 @@ def small_matrices(tables: Tables, rows: Array, members: Array) -> Array:
     out = np.zeros((*members.shape, members.shape[1]))
 
     def work(task: slice) -> None:
-        _fill_small(tables, rows, members[task], _LOWER_TRIANGLE, out[task])
+        _fill_small(tables, rows, members[task], out[task])
 
     map_slices(work, len(out), 512, "")
     return out

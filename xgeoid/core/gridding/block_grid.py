@@ -1,16 +1,13 @@
 """Sorting stations into the square blocks of a geographic grid. All angles are in degrees."""
 
-from typing import TypeAlias
-
 import numpy as np
 
 from xgeoid.core import sphere
-from xgeoid.core.constants import Array
+from xgeoid.core.constants import Array, Box
 from xgeoid.core.gridding.blocks import block_means
 from xgeoid.core.gridding.regular import Mesh
 
 #: West, east, south and north.
-Box: TypeAlias = tuple[float, float, float, float]
 
 _ROUNDING = 1e-9  # of a block; a station this near to an edge lies on it
 

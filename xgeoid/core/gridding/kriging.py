@@ -14,6 +14,7 @@ from xgeoid.core.constants import Array
 from xgeoid.core.gridding import local_systems
 from xgeoid.core.gridding.regions import order_by_position
 from xgeoid.core.parallel import map_tasks
+from xgeoid.core.validation import SINGULAR
 
 _NEIGHBOURS = 40  # that inform a point in a large survey
 _ALL_AT_ONCE = 1000  # up to this many stations, every one informs every point
@@ -268,7 +269,7 @@ class Kriging:
         if len(self.points) > _ALL_AT_ONCE:  # one station then hardly moves the fit
             return self.left_out()[0]
         root = np.ones(len(terms)) if weights is None else np.sqrt(weights)
-        basis = scipy.linalg.orth(terms * root[:, None], rcond=1e-13)
+        basis = scipy.linalg.orth(terms * root[:, None], rcond=SINGULAR)
         hat = basis @ basis.T * root[:, None] / root  # transposed
         precision = self._inverse_factor.T @ self._inverse_factor
         # A station that alone fixes a term cannot be left out.

@@ -1,1 +1,1 @@
-"""Spherical harmonic synthesis."""
+"""Spherical harmonic synthesis and analysis."""

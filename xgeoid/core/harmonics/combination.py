@@ -55,7 +55,10 @@ def satellite_weights(of_satellite: Array, of_detailed: Array) -> Array:
 
 
 def handover_degree(weights: Array) -> int:
-    """The last degree in which the satellite model has more than half the say."""
+    """The last degree in which the satellite model has more than half the say.
+
+    It is at least `SATELLITE_DEGREE`, to which any detailed model rests on satellites itself.
+    """
     by_degree = np.tril(weights).sum(axis=1) / (np.arange(len(weights)) + 1)
     smooth = np.convolve(by_degree, np.ones(_SMOOTHING) / _SMOOTHING, "same")
     return int(np.flatnonzero(smooth > 0.5).max(initial=SATELLITE_DEGREE))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ive
 
 from xgeoid.core.constants import MEAN_RADIUS, Array
-from xgeoid.core.ellipsoids import Ellipsoid, normal_zonals
+from xgeoid.core.ellipsoids import NORMAL_TERMS, Ellipsoid, normal_zonals
 from xgeoid.core.harmonics.functionals import Functionals
 from xgeoid.core.harmonics.series import Series
 
@@ -30,7 +30,7 @@ QUANTITIES = (
 )
 OF_A_LOAD = ("equivalent_water_height", "vertical_displacement")  # likewise, for a change alone
 AT_SEA_LEVEL = {"geoid_height", "separation", *OF_A_LOAD}  # the same at every height
-_NORMAL_TERMS = 21  # degrees 0 to 20, which `normal_zonals` gives
+_SHARPEST = 1e8  # of a Gaussian, beyond which the Bessel functions fail
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class Field:
         zonals = np.zeros(self.weights.size)
         if not self.change:
             normal = normal_zonals(self.ellipsoid, self.gm, self.radius)
-            zonals[:_NORMAL_TERMS] = normal[: zonals.size]
+            zonals[:NORMAL_TERMS] = normal[: zonals.size]
         return zonals
 
     @cached_property
@@ -135,7 +135,7 @@ class Field:
     def normal_zonals(self) -> Array:
         """The part of the model that `disturbing` lacks, as factors of (radius / r)**(n + 1)."""
         weighted = self._normal_coefficients * self.weights
-        return weighted[:_NORMAL_TERMS] * self.gm / self.radius
+        return weighted[:NORMAL_TERMS] * self.gm / self.radius
 
     def evaluate(
         self,
@@ -205,4 +205,7 @@ def gaussian_weights(degree: int, radius: float) -> Array:
     the modified Bessel functions :math:`I_{n + 1/2}(b)`, but for a common factor.
     """
     sharpness = np.log(2) / (2 * np.sin(radius / MEAN_RADIUS / 2) ** 2)
-    return ive(np.arange(degree + 1) + 0.5, sharpness) / ive(0.5, sharpness)
+    degrees = np.arange(degree + 1)
+    if sharpness > _SHARPEST:  # there they have reached this limit
+        return np.exp(-degrees * (degrees + 1) / (2 * sharpness))
+    return ive(degrees + 0.5, sharpness) / ive(0.5, sharpness)

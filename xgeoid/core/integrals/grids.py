@@ -156,7 +156,6 @@ def _inner_zone(across: float, along: float) -> tuple[float, float]:
     Derived here. Both diverge, but their difference arises near the origin. So both are damped
     by :math:`e^{-r^2 / D^2}`, which makes each integral :math:`\pi^{3/2} D / 2`.
     """
-    across = max(across, along / _NARROWEST)
     damping = 6 * max(across, along)  # wide beside a cell
     extent = 4 * damping  # where the damping has fallen to 1e-7
     x, y = np.meshgrid(

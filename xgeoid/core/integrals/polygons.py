@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from xgeoid.core.constants import Array
+from xgeoid.core.constants import GAUSS_NODE, Array
 from xgeoid.core.integrals.kernels import LARGEST_TANGENT, Table
 from xgeoid.core.parallel import inner
 
-_GAUSS = 0.5 - 0.5 / np.sqrt(3)  # the first node of Gauss's two-point rule on 0..1
 _MOST_PANELS = 64  # of that rule along one edge
 _ON_EDGE = 1e-13  # a point this near an edge, relatively, spans no triangle with it
 
@@ -59,7 +58,7 @@ def edge_integral(table: Table, ax: float, ay: float, bx: float, by: float) -> f
     panels = min(1 + int(length * (4 / table.scale + 2 / to_ends)), _MOST_PANELS)
     smooth = 0.0
     for k in range(2 * panels):
-        along = (k // 2 + (1 - _GAUSS if k % 2 else _GAUSS)) / panels
+        along = (k // 2 + (1 - GAUSS_NODE if k % 2 else GAUSS_NODE)) / panels
         squared = (ax + along * (bx - ax)) ** 2 + (ay + along * (by - ay)) ** 2
         smooth += look_up(table.rim, np.sqrt(np.sqrt(squared) / LARGEST_TANGENT))
     singular = 2 * np.log((to_ends + length) / (to_ends - length)) / length

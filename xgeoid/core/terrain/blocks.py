@@ -14,10 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xgeoid.core.constants import Array
+from xgeoid.core.constants import GAUSS_NODE, Array
 from xgeoid.core.parallel import inlined, inner, kernel
-
-GAUSS = 0.5 - 0.5 / np.sqrt(3)  # the first of Gauss's two points on [0, 1]
 
 # The values of a block. The first four fields have one for each point.
 HEIGHT = 0  # m
@@ -70,8 +68,8 @@ def cell_heights(height: Array, sloping: bool, i: int, j: int) -> tuple[float, f
     north_east = np.float64(height[i + 1, j + 1])
     mean = (south_west + south_east + north_west + north_east) / 4
     twist = (south_west - south_east - north_west + north_east) / 10
-    east = (south_east + north_east - south_west - north_west) * (0.25 - GAUSS / 2)
-    north = (north_west + north_east - south_west - south_east) * (0.25 - GAUSS / 2)
+    east = (south_east + north_east - south_west - north_west) * (0.25 - GAUSS_NODE / 2)
+    north = (north_west + north_east - south_west - south_east) * (0.25 - GAUSS_NODE / 2)
     return (
         mean - east - north + twist,
         mean + east - north - twist,
@@ -83,8 +81,8 @@ def cell_heights(height: Array, sloping: bool, i: int, j: int) -> tuple[float, f
 @inlined
 def _gauss_point(point: int) -> tuple[float, float]:
     """How far east and north one of the four points lies in a unit square."""
-    east = 1 - GAUSS if point % 2 else GAUSS
-    north = 1 - GAUSS if point // 2 else GAUSS
+    east = 1 - GAUSS_NODE if point % 2 else GAUSS_NODE
+    north = 1 - GAUSS_NODE if point // 2 else GAUSS_NODE
     return east, north
 
 
@@ -110,8 +108,8 @@ def _deposit(
 
     `east` and `north` run from 0 to 1 across the block. The sums are moments about sea level.
     """
-    u = (east - GAUSS) / (1 - 2 * GAUSS)
-    v = (north - GAUSS) / (1 - 2 * GAUSS)
+    u = (east - GAUSS_NODE) / (1 - 2 * GAUSS_NODE)
+    v = (north - GAUSS_NODE) / (1 - 2 * GAUSS_NODE)
     shares = ((1 - u) * (1 - v), u * (1 - v), (1 - u) * v, u * v)
     first_about_zero = first + height * mass
     second_about_zero = second + height * (2 * first + height * mass)

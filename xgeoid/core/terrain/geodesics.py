@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xgeoid.core.constants import Array
+from xgeoid.core.constants import TYPICAL_LATITUDE, Array
 from xgeoid.core.ellipsoids import GRS80, gaussian_radius, meridian_position
 from xgeoid.core.parallel import inlined, inner
 
@@ -15,7 +15,6 @@ _SEMIMINOR = GRS80.semiminor_axis
 _FLATTENING = GRS80.flattening
 _SECOND_ECCENTRICITY_SQUARED = _SEMIMAJOR**2 / _SEMIMINOR**2 - 1
 
-_PLANE_LATITUDE = 45.0  # degrees; a plane takes the Earth's curvature from there
 _MOST_ITERATIONS = 200  # only points near each other's antipodes need more than a few
 _CONVERGED = 1e-14  # rad, under a tenth of a micrometre
 _EQUATORIAL = 1e-15  # the squared cosine of azimuth under which a geodesic is the equator
@@ -55,7 +54,7 @@ def tabulate(x: Array, y: Array, geographic: bool) -> tuple[Array, Array, Array,
 
 def frames(x: Array, y: Array, geographic: bool) -> Array:
     """The values of one `Frame` in each row."""
-    latitude = y if geographic else np.full(y.shape, _PLANE_LATITUDE)
+    latitude = y if geographic else np.full(y.shape, TYPICAL_LATITUDE)
     angle = np.radians(latitude)
     return np.column_stack(
         [*tabulate(x, y, geographic), np.sin(angle), np.cos(angle), gaussian_radius(latitude)]

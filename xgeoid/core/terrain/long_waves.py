@@ -11,10 +11,9 @@ import numpy as np
 import scipy.sparse
 import scipy.special
 
-from xgeoid.core.constants import MEAN_RADIUS, MGAL, PLATE, Array
+from xgeoid.core.constants import GAUSS_NODE, MEAN_RADIUS, MGAL, PLATE, Array
 from xgeoid.core.gridding.regular import Mesh, sample
 from xgeoid.core.terrain import filters
-from xgeoid.core.terrain.blocks import GAUSS
 from xgeoid.core.terrain.engine import Settings
 from xgeoid.core.terrain.sheet import Layer
 
@@ -45,7 +44,7 @@ def _shares(source: Array, target: Array) -> scipy.sparse.csr_array:
     """
     step = target[1] - target[0]
     shares = np.zeros((target.size, source.size))
-    for offset in (GAUSS, 1 - GAUSS, -GAUSS, GAUSS - 1):
+    for offset in (GAUSS_NODE, 1 - GAUSS_NODE, -GAUSS_NODE, GAUSS_NODE - 1):
         places = source + offset * (source[1] - source[0])
         is_outside = (places < source[0]) | (places > source[-1])  # an outer node has one slope
         places = np.where(is_outside, 2 * source - places, places)

@@ -89,9 +89,8 @@ def _add_prism(
     sums[columns.POTENTIAL] += density * potential
     sums[columns.NORTH] += density * northward
     sums[columns.EAST] += density * eastward
-    under_too = view.at_sea_level or view.only_potentials
-    if under_too:
-        _, _, _, potential = prism_on_sphere(view, corners, 0.0, east, north, under_too)
+    if view.at_sea_level or view.only_potentials:
+        _, _, _, potential = prism_on_sphere(view, corners, 0.0, east, north, True)
         sums[columns.SEA_LEVEL] += density * potential
     if view.at_sea_level:
         a, b, c = corners

@@ -270,10 +270,11 @@ class ResidualTerrain:
         heights = np.array([stations.height, 0 * stations.height])
         gravity, potential = harmonic_correction(base - heights, ground[:, DENSITY])
         if self.overview.long_waves is not None:
-            held = self.overview.long_waves.at(stations.x, stations.y, heights)
-            gravity = gravity - held[0]
-            potential = potential - held[1]
-            found = found._replace(north=found.north - held[2], east=found.east - held[3])
+            long_waves = self.overview.long_waves.at(stations.x, stations.y, heights)
+            long_gravity, long_potential, long_north, long_east = long_waves
+            gravity = gravity - long_gravity
+            potential = potential - long_potential
+            found = found._replace(north=found.north - long_north, east=found.east - long_east)
         return found._replace(
             gravity=found.gravity + gravity[0],
             potential=found.potential + potential[0],

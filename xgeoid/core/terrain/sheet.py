@@ -219,8 +219,10 @@ class Sheet:
         found[inside] = self._on_cells(x[inside], y[inside])
         if self.network is not None:
             index = self.network.find(x, y)
-            held = index >= 0
-            found[held] = self.network.interpolate(x[held], y[held], index[held])
+            in_network = index >= 0
+            found[in_network] = self.network.interpolate(
+                x[in_network], y[in_network], index[in_network]
+            )
         return found
 
     def _ring(self, x: Array, y: Array) -> tuple[Array, Array]:

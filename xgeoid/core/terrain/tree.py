@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xgeoid.core.constants import Array
+from xgeoid.core.constants import GAUSS_NODE, Array
 from xgeoid.core.ellipsoids import curvature_radii
 from xgeoid.core.gridding.regular import Mesh
 from xgeoid.core.parallel import map_slices
-from xgeoid.core.terrain.blocks import BLOCK_VALUES, GAUSS, Cells, fill_leaves, fill_parents
+from xgeoid.core.terrain.blocks import BLOCK_VALUES, Cells, fill_leaves, fill_parents
 from xgeoid.core.terrain.geodesics import tabulate
 
 # A packed triangle: each corner's four `tabulate` values and height, then density and its cell.
@@ -72,7 +72,9 @@ def _block_edges(cell_edges: Array, level: int) -> Array:
 
 
 def _gauss_points(block_edges: Array) -> Array:
-    return block_edges[:-1, None] + np.diff(block_edges)[:, None] * np.array([GAUSS, 1 - GAUSS])
+    return block_edges[:-1, None] + np.diff(block_edges)[:, None] * np.array(
+        [GAUSS_NODE, 1 - GAUSS_NODE]
+    )
 
 
 def _level_tables(x: Array, y: Array, level: int, geographic: bool) -> tuple[Array, Array]:

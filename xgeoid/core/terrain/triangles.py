@@ -8,12 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xgeoid.core.constants import Array
+from xgeoid.core.constants import Array, Box
 
 X, Y, BED, LEVEL, DENSITY = range(5)
 FIELDS = 5
-
-Box = tuple[float, float, float, float]  # west, east, south, north
 
 
 class Triangles(NamedTuple):

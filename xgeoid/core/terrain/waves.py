@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 import scipy.fft
 
-from xgeoid.core.constants import PLATE, ROCK_DENSITY, Array
+from xgeoid.core.constants import PLATE, ROCK_DENSITY, TYPICAL_LATITUDE, Array
 from xgeoid.core.ellipsoids import surface_gravity
 from xgeoid.core.gridding.regular import Mesh
 from xgeoid.core.terrain.filters import wavelength
@@ -119,5 +119,5 @@ def edge_effect(relief: float, degree: int, distance: Array) -> Array:
     rings with an amplitude that falls as one over the distance.
     """
     wavenumber = 2 * np.pi / wavelength(degree)
-    of_one_metre = PLATE * ROCK_DENSITY / (wavenumber * surface_gravity(45.0))
+    of_one_metre = PLATE * ROCK_DENSITY / (wavenumber * surface_gravity(TYPICAL_LATITUDE))
     return of_one_metre * relief / (1 + 2 * wavenumber * distance)

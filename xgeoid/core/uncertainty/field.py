@@ -12,7 +12,7 @@ from xgeoid.core.collocation.model import LEAST_DEPTH, CovarianceModel
 from xgeoid.core.collocation.samples import Samples
 from xgeoid.core.constants import MEAN_RADIUS, PLATE, ROCK_DENSITY, Array
 from xgeoid.core.gridding import regions
-from xgeoid.core.spectra import Spectra
+from xgeoid.core.spectra import SIGNAL_OFFSET, Spectra
 from xgeoid.core.uncertainty.footprint import Footprint
 
 _MOST_STATIONS = 4000  # that a fit takes
@@ -127,7 +127,7 @@ def _fitted(samples: Samples, model_errors: Array, satellite_degree: int) -> Fie
     data = fitting.by_distance(own.points, own.value, None, None)
     if data.distance.size < _FEWEST_CLASSES or not data.covariance[0] > 0:
         return _usual_field(model_errors, float(own.value.std()), spacing)
-    fitter = estimation.Fitter(data, float(own.height.mean()), offset=24.0)
+    fitter = estimation.Fitter(data, float(own.height.mean()), offset=SIGNAL_OFFSET)
     fit = fitter.best(model_errors, None, None)
     # Waves much shorter than the spacing are noise to the survey, and slow to tabulate.
     least_depth = float(np.clip(spacing / 2, LEAST_DEPTH, _DEEPEST_LEAST_DEPTH))
@@ -168,7 +168,7 @@ def _usual_field(model_errors: Array, noise: float, spacing: float) -> Field:
     """For a survey that is too small or too even to show its own: the Earth's mean field."""
     first = model_errors.size
     depth = _DEEPEST_LEAST_DEPTH
-    unit = CovarianceModel(1.0, depth, 24.0, model_errors).degree_variances()[first]
+    unit = CovarianceModel(1.0, depth, SIGNAL_OFFSET, model_errors).degree_variances()[first]
     amplitude = Spectra(first - 1, model_errors).residual(first)[first] / max(unit, 1e-30)
-    model = CovarianceModel(amplitude, depth, 24.0, model_errors)
+    model = CovarianceModel(amplitude, depth, SIGNAL_OFFSET, model_errors)
     return Field(model, max(noise, _LEAST_SHARED_ERROR), max(spacing, 1.0))
