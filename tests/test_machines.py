@@ -122,7 +122,7 @@ def run_kernel(tmp_path):
     """A package with the real cache, and one kernel that calls another in a second file."""
     core = tmp_path / "xgeoid" / "core"
     core.mkdir(parents=True)
-    for name in ("parallel", "kernel_cache", "version"):
+    for name in ("blas", "errors", "parallel", "kernel_cache", "version"):
         shutil.copy(PACKAGE / "core" / f"{name}.py", core)
     (core.parent / "__init__.py").touch()
     header = "from xgeoid.core.parallel import kernel, map_slices\n"

@@ -213,6 +213,23 @@ def test_the_command_takes_workers_and_names_its_stages(sample, eager, tmp_path,
         assert_allclose(written.geoid_height, eager.geoid_height, rtol=0, atol=2e-4)
 
 
+def test_the_command_takes_a_schedulers_address(sample, eager, tmp_path, capsys, monkeypatch):
+    sample.stations.geoid.write(tmp_path / "stations.nc")
+    sample.dtm.geoid.write(tmp_path / "dtm.nc")
+    words = ["solve", str(tmp_path / "stations.nc"), "--dtm", str(tmp_path / "dtm.nc")]
+    words += ["--model", "EGM2008-360", "--region", "9.3/10.7/45.8/47.2", "--spacing", "0.04"]
+    words += ["-o", str(tmp_path / "geoid.nc"), "--scheduler"]
+    with LocalCluster(n_workers=1, **LOCAL) as cluster:
+        address = cluster.scheduler_address
+        assert main([*words, address]) == 0
+        assert cluster.scheduler.n_tasks > 0
+    with xr.open_dataset(tmp_path / "geoid.nc") as written:
+        assert_allclose(written.geoid_height, eager.geoid_height, rtol=0, atol=2e-4)
+    monkeypatch.setattr("xgeoid.cli.cluster._PATIENCE", 0.5)
+    assert main([*words, address, "--overwrite"]) == 1
+    assert "No dask scheduler answers" in capsys.readouterr().err
+
+
 def test_a_chunked_series_without_a_dtm_is_solved_and_still_warned_of(sample, model):
     stations = sample.stations.head(300)
     stations["gravity"] = stations.gravity + xr.DataArray([0.0, 1.0], dims="time")

@@ -16,6 +16,7 @@ def test_blas_has_one_thread_until_the_last_holder_leaves():
         if not blas_threads():
             pytest.skip("NumPy does not bring its own BLAS here")
     with threadpoolctl.threadpool_limits(2):
+        assert blas_threads() == {2}
         first, second = blas.one_thread(), blas.one_thread()
         first.__enter__()
         second.__enter__()

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 import xarray as xr
 
 from xgeoid.conventions.console import is_watched, say
-from xgeoid.core.errors import InputError, UnavailableError, optional, unsaid
+from xgeoid.core.errors import InputError, UnavailableError, large_graphs, optional
 
 CHUNK = 1024  # nodes along each side of a DTM's chunks
 _PATIENCE = 15  # seconds, for a scheduler to answer
@@ -48,7 +48,7 @@ def connected(options: Namespace) -> Iterator[None]:
                 f"No dask scheduler answers at {options.scheduler}. Start one with 'dask "
                 "scheduler', or use --workers for this machine."
             ) from error
-        stack.enter_context(unsaid("Sending large graph"))
+        stack.enter_context(large_graphs())
         yield
 
 

@@ -4,7 +4,7 @@ import math
 import sys
 import uuid
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, TypeAlias, TypeVar, overload
 
@@ -13,7 +13,7 @@ import xarray as xr
 
 from xgeoid.core import blas
 from xgeoid.core.constants import Array
-from xgeoid.core.errors import XGeoidWarning, relay, unsaid
+from xgeoid.core.errors import XGeoidWarning, relay
 from xgeoid.core.parallel import serial
 
 if TYPE_CHECKING:
@@ -129,11 +129,6 @@ def in_tasks(work: Callable[[slice], Result], slices: list[slice]) -> list[Resul
         for first in range(0, len(slices), size)
     ]
     return [result for results in dask.compute(*tasks) for result in results]
-
-
-def large_graphs() -> AbstractContextManager[None]:
-    """Inputs travel in the graph on purpose, since a lost worker then loses none of them."""
-    return unsaid("Sending large graph")
 
 
 def shared(

@@ -173,9 +173,9 @@ def make_grid(
     steps = np.resize(spacing, 2).astype(float)
     if not (steps > 0).all():
         raise InputError(f"spacing={spacing!r} must be above zero.")
-    system = None if crs in (None, "local") else systems.parse_crs(crs)
+    system = None if crs is None or systems.is_local(crs) else systems.parse_crs(crs)
     plane = systems.horizontal_part(system)
-    is_projected = crs == "local" or (plane is not None and plane.is_projected)
+    is_projected = systems.is_local(crs) or (plane is not None and plane.is_projected)
     box = _projected_box(region, steps, plane) if is_projected else check_region(region)
     west, east, south, north = box
     counts = np.floor(np.array([east - west, north - south]) / steps + 1e-6) + 1

@@ -5,7 +5,7 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from types import FrameType, ModuleType
 from typing import TypeVar, cast
@@ -123,3 +123,8 @@ def unsaid(message: str) -> Iterator[None]:
     finally:
         with suppress(ValueError):  # another thread has reset them
             filters.remove(held_back)
+
+
+def large_graphs() -> AbstractContextManager[None]:
+    """Inputs travel in dask's graph on purpose, since a lost worker then loses none of them."""
+    return unsaid("Sending large graph")

@@ -17,7 +17,7 @@ from xgeoid.io.rasters import Raster
 def from_raster(raster: Raster, name: str, crs: CrsLike | None, source: str) -> xr.Dataset:
     """The raster as the variable `name`, on ascending axes. A given `crs` replaces its own."""
     if crs is not None:
-        system = None if crs == "local" else systems.parse_crs(crs)
+        system = None if systems.is_local(crs) else systems.parse_crs(crs)
         raster = replace(raster, crs=system, geographic=system is not None and system.is_geographic)
     geographic = _is_geographic(raster, source)
     dims = ("latitude", "longitude") if geographic else ("y", "x")

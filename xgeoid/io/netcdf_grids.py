@@ -24,7 +24,7 @@ def find_grid(
     """The file's content, with our names for its axes and for the variable that is meant."""
     if _OLD_GMT_VARIABLES.issubset(dataset.variables):
         return grid_datasets.from_raster(_old_gmt_raster(dataset), name, crs, source)
-    if crs is not None and crs != "local":
+    if crs is not None and not systems.is_local(crs):
         dataset = systems.with_crs(dataset, systems.parse_crs(crs))
     if not positions.has_positions(dataset):
         raise InputError(

@@ -20,10 +20,10 @@ _FAR_FROM_ZERO = 2.0  # degrees
 
 def located(dataset: xr.Dataset, crs: CrsLike | None) -> xr.Dataset:
     """Apply a CRS, and make the positions and names coordinates."""
-    if crs not in (None, "local") and systems.parse_crs(crs).is_geocentric:
+    if crs is not None and not systems.is_local(crs) and systems.parse_crs(crs).is_geocentric:
         dataset, crs = _from_geocentric(dataset, systems.parse_crs(crs))
     is_planar = "x" in dataset and "y" in dataset and "longitude" not in dataset
-    if crs is not None and crs != "local":
+    if crs is not None and not systems.is_local(crs):
         dataset = frame_labels.in_metres(systems.with_crs(dataset, systems.parse_crs(crs)))
         dataset = _with_longitude_and_latitude(dataset)
     elif is_planar and crs is None and _could_be_degrees(dataset):

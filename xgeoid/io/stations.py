@@ -126,8 +126,8 @@ def open_stations(
             if kind is None and columns is None and triter.recognise(text):
                 kind = "triter"
             if kind in ("triter", "triter-grids"):
-                if units or missing is not None:
-                    raise InputError("TRITER fixes its units. Leave out units= and missing=.")
+                if units or missing not in ((), []):
+                    warn("TRITER's format fixes its units, so units= and missing= have no effect.")
                 return located(triter.read(text, plain.name, grids=kind == "triter-grids"), crs)
             if icgem_points.recognise(text):
                 table = icgem_points.read(text, plain.name)
@@ -173,7 +173,7 @@ def _from_table(
         options = replace(options, columns=[*axes, "height"])
     if crs is None:
         crs = table.crs or table_frames.crs_in(table)
-    system = None if crs is None or crs == "local" else systems.parse_crs(crs)
+    system = None if crs is None or systems.is_local(crs) else systems.parse_crs(crs)
     stations, system = from_table(table, replace(options, crs=system), kind == "triter-elevations")
     stations = without_null_island(table_frames.with_labels(stations), table.source)
     if system is not None and not table.has_geometry:
@@ -213,7 +213,7 @@ def _from_netcdf(
     dataset = _without_markers(dataset, options.missing)
     if netcdf.is_ours(dataset) and options.columns is None and not options.units and crs is None:
         return dataset.set_coords(systems.mappings(dataset))
-    if crs is not None and crs != "local":
+    if crs is not None and not systems.is_local(crs):
         dataset = systems.with_crs(dataset, systems.parse_crs(crs))
     dataset = frame_labels.with_true_axes(dataset)
     columns = dict(options.columns or {})
@@ -236,7 +236,7 @@ def _from_netcdf(
     dataset = frame_labels.in_metres(dataset)
     if not positions.has_positions(dataset):
         return dataset
-    return located(dataset, crs if crs == "local" else systems.crs_of(dataset))
+    return located(dataset, crs if systems.is_local(crs) else systems.crs_of(dataset))
 
 
 def _without_markers(dataset: xr.Dataset, markers: Sequence[str | float]) -> xr.Dataset:

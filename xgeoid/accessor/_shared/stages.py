@@ -11,7 +11,7 @@ import xarray as xr
 
 from xgeoid.conventions import console, lazy, positions
 from xgeoid.conventions.points import coordinates_of, spatial_dims
-from xgeoid.core import parallel
+from xgeoid.core import errors, parallel
 
 POINTS_IN_CHUNK = 2**17
 
@@ -45,7 +45,7 @@ class Stages:
             console.say(f"xgeoid: {name} ...")
         token = parallel.scheduler.set(lazy.in_tasks)
         try:
-            with lazy.large_graphs():
+            with errors.large_graphs():
                 yield
         finally:
             parallel.scheduler.reset(token)

@@ -22,6 +22,11 @@ def _from_text(text: str) -> pyproj.CRS:
     return pyproj.CRS.from_user_input(text)
 
 
+def is_local(crs: object) -> bool:
+    """Whether an option says "local". Compared with a CRS, that word would start a slow search."""
+    return isinstance(crs, str) and crs == "local"
+
+
 def parse_crs(crs: object) -> pyproj.CRS:
     """Anything that pyproj takes for a CRS."""
     try:
