@@ -1,6 +1,7 @@
 """Regular grids: their axes, and sampling them between the nodes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class Mesh:
     def shape(self) -> tuple[int, int]:
         return self.y.size, self.x.size
 
-    @property
+    @cached_property
     def steps(self) -> tuple[float, float]:
         """Spacing of x and of y."""
         return np.ptp(self.x) / (self.x.size - 1), np.ptp(self.y) / (self.y.size - 1)
