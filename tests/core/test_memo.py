@@ -63,8 +63,10 @@ def test_a_job_that_fails_breaks_off_its_rehearsal(monkeypatch):
     assert 0 < len(done) < 5000
 
 
-def test_a_job_loses_no_warning_to_filters_that_another_thread_has_left_behind():
+def test_a_job_loses_no_warning_to_filters_that_another_thread_has_left_behind(monkeypatch):
+    monkeypatch.setattr(parallel, "thread_count", lambda: 2)
     with pytest.warns(errors.XGeoidWarning, match="Mind this"), memo.one_job():
+        memo.rehearse(object)
         warnings.catch_warnings().__enter__()
         warnings.simplefilter("ignore", UserWarning)
         errors.warn("Mind this.")

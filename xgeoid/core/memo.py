@@ -4,7 +4,7 @@ import contextvars
 import hashlib
 import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import TypeVar, cast
 
@@ -27,6 +27,7 @@ class _Job:
     entries: dict[Hashable, _Entry] = field(default_factory=dict)
     helpers: list[threading.Thread] = field(default_factory=list)
     is_over: bool = False
+    until_the_end: ExitStack = field(default_factory=ExitStack)
 
     def until_over(self, results: Iterable[Result], count: int, label: str) -> Iterator[Result]:
         """In place of a progress bar: breaks off a helper's loop once nobody waits for it."""
@@ -46,7 +47,7 @@ def one_job() -> Iterator[None]:
     token = _job.set(job)
     try:
         # Else the last digits would depend on whether a helper is limiting BLAS at the time.
-        with blas.one_thread(), errors.said_at_the_end():
+        with blas.one_thread(), job.until_the_end:
             try:
                 yield
             finally:
@@ -79,7 +80,8 @@ def recalled(make: Callable[[], Result], label: Hashable, arrays: Iterable[Array
 def rehearse(step: Callable[[], object]) -> None:
     """Start a step on cores that would be idle, only so that what it has `recalled` is ready.
 
-    Its result, its warnings and its errors are dropped. The real step meets them again.
+    Its result, its warnings and its errors are dropped. The real step meets them again. From
+    now on, the job's own warnings wait until its end.
     """
     job = _job.get()
     if job is None or parallel.serial.get() or parallel.thread_count() < 2:
@@ -92,6 +94,8 @@ def rehearse(step: Callable[[], object]) -> None:
         with suppress(Exception):
             step()
 
+    if not job.helpers:
+        job.until_the_end.enter_context(errors.said_at_the_end())
     helper = threading.Thread(target=contextvars.copy_context().run, args=(silently,))
     job.helpers.append(helper)
     helper.start()

@@ -99,6 +99,6 @@ class Gridder:
         if lost:
             warn(
                 f"{lost} of {len(self.targets)} points lie outside the data or far from it "
-                "(max_distance=), and are NaN."
+                "(see max_distance=), and are NaN."
             )
         return [gridded, gridded_errors]

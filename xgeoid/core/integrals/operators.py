@@ -80,13 +80,13 @@ def report_cells(cells: tessellation.Tessellation) -> list[str]:
         findings.append(
             f"{(cells.distance > cells.reach).sum()} cells lie over gaps, up to "
             f"{cells.distance.max() / 1000:.0f} km from a station. They are limited to "
-            f"{cells.reach / 1000:.0f} km (reach=), which leaves {lost:.1%} of the region without "
-            "data"
+            f"{cells.reach / 1000:.0f} km (see reach=), which leaves {lost:.1%} of the region "
+            "without data"
         )
     elif min(cells.reach, cells.distance.max()) > _FAR_REACH:
         findings.append(
             "cells carry a station's value up to "
-            f"{min(cells.reach, cells.distance.max()) / 1000:.0f} km (reach=)"
+            f"{min(cells.reach, cells.distance.max()) / 1000:.0f} km (see reach=)"
         )
     return findings
 
