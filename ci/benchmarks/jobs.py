@@ -16,7 +16,9 @@ from benchmarks.scale import collocation_over
 
 def _solved(data, dtm, at):
     model = xgeoid.load_model("EGM2008")
-    result, seconds = timed(lambda: data.geoid.solve(dtm, model, at=at, verbose=False), 2)
+    stations, small_dtm, marks = xgeoid.datasets.sample()
+    stations.geoid.solve(small_dtm, "EGM2008-360", at=marks, verbose=False)  # loads the kernels
+    result, seconds = timed(lambda: data.geoid.solve(dtm, model, at=at, verbose=False))
     return seconds, result.geoid_height
 
 

@@ -2,11 +2,13 @@
 
 import io
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
 import tempfile
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ import numpy as np
 from benchmarks import timed, verdict
 
 RELEASE = "06e46fd"
+ROUNDS = 3
 PROJECT = Path(__file__).parents[2]
 ONE_HEIGHT = (
     "import xarray, xgeoid; "
@@ -29,6 +32,7 @@ class Version:
     def __init__(self, source, scratch):
         scratch.mkdir()
         self.scratch = scratch
+        self.geoid = None  # of the last job
         self.environment = os.environ | {
             "PYTHONPATH": os.pathsep.join([str(source), str(PROJECT / "ci")]),
             "NUMBA_CACHE_DIR": str(scratch / "numba"),
@@ -36,15 +40,20 @@ class Version:
             "PYTHONDONTWRITEBYTECODE": "",
         }
 
-    def seconds(self, *words, repeats=1):
+    def seconds(self, *words):
         options = {"cwd": self.scratch, "env": self.environment, "stdout": subprocess.DEVNULL}
         command = [sys.executable, "-W", "ignore", *words]
-        return timed(lambda: subprocess.run(command, check=True, **options), repeats)[1]
+        return timed(lambda: subprocess.run(command, check=True, **options))[1]
+
+    def cold_demo(self):
+        shutil.rmtree(self.scratch / "numba", ignore_errors=True)
+        return self.seconds("-m", "xgeoid", "demo", "--overwrite")
 
     def job(self, name):
         self.seconds("-m", "benchmarks.jobs", name, "job.npz")
         with np.load(self.scratch / "job.npz") as result:
-            return float(result["seconds"]), result["geoid"]
+            self.geoid = result["geoid"]
+            return float(result["seconds"])
 
 
 @contextmanager
@@ -57,6 +66,16 @@ def versions():
         yield Version(PROJECT, folder / "ours"), Version(folder / "source", folder / "release")
 
 
+def _in_turns(*runs, rounds=ROUNDS):
+    """The least of each run's times. They take turns, since a shared machine's speed drifts."""
+    return np.min([[run() for run in runs] for _ in range(rounds)], axis=0)
+
+
+def _jobs_in_turns(both, name):
+    seconds = _in_turns(*(partial(version.job, name) for version in both))
+    return *seconds, *(version.geoid for version in both)
+
+
 def _ratio(ours, theirs, target):
     met = verdict(theirs >= target * ours, f"{target}x")
     return f"{ours:.1f} s against {theirs:.1f} s, {theirs / ours:.2f}x {met}"
@@ -64,7 +83,7 @@ def _ratio(ours, theirs, target):
 
 def _side_by_side(name, target):
     with versions() as both:
-        (ours, geoid), (theirs, earlier) = (version.job(name) for version in both)
+        ours, theirs, geoid, earlier = _jobs_in_turns(both, name)
     # The method has been mended too, so this difference is not what the speed costs.
     spread = 1000 * np.std(geoid - earlier)
     return f"{_ratio(ours, theirs, target)}; the geoids differ by {spread:.1f} mm (std)"
@@ -82,15 +101,16 @@ def demo():
     with versions() as both:
         for version in both:
             version.seconds("-c", "import matplotlib.figure, xgeoid.namespace")  # for the bytecode
-        ours, theirs = (version.seconds("-m", "xgeoid", "demo") for version in both)
+        ours, theirs = _in_turns(*(version.cold_demo for version in both))
         again = both[0].seconds("-m", "xgeoid", "demo", "-f")
     return f"with nothing compiled, {_ratio(ours, theirs, 2)}; then {again:.1f} s"
 
 
 def one_height():
     with versions() as both:
-        ours, theirs = (version.seconds("-c", ONE_HEIGHT, repeats=5) for version in both)
-        importing = both[0].seconds("-c", "import xarray", repeats=5)
+        runs = [partial(version.seconds, "-c", ONE_HEIGHT) for version in both]
+        runs.append(partial(both[0].seconds, "-c", "import xarray"))
+        ours, theirs, importing = _in_turns(*runs, rounds=10)
     return (
         f"{ours:.2f} s against {theirs:.2f} s; {ours / importing:.1f} times the import of xarray "
         f"{verdict(ours <= 2.5 * importing, '2.5')}"
@@ -98,9 +118,9 @@ def one_height():
 
 
 def collocation():
-    with versions() as (ours, theirs):
-        (small, geoid), (earlier, their_geoid) = ours.job("collocation"), theirs.job("collocation")
-        large, _ = ours.job("tenfold_collocation")
+    with versions() as both:
+        small, earlier, geoid, their_geoid = _jobs_in_turns(both, "collocation")
+        large = both[0].job("tenfold_collocation")
     return (
         f"9,000 observations in {_ratio(small, earlier, 2)}, within "
         f"{1000 * np.abs(geoid - their_geoid).max():.2f} mm; ten times the area in {large:.0f} s, "

@@ -13,11 +13,13 @@ from scipy.spatial import KDTree
 from xgeoid.core.constants import MEAN_RADIUS, TYPICAL_LATITUDE, Array
 from xgeoid.core.ellipsoids import surface_gravity
 from xgeoid.core.integrals.kernels import Kernel, make_kernel
+from xgeoid.core.parallel import map_slices
 from xgeoid.core.uncertainty.field import Field, shared_error, shared_variances
 from xgeoid.core.uncertainty.footprint import NODES, Footprint
 
 _LATTICE = 4  # nodes between those at which the error is computed
 _JUDGED_NODES = 10  # at which kernels are compared
+_NODES_IN_TASK = 32
 _TRIED_DEGREES = 12
 _LOWEST_TAPER = 20  # the least degree at which a taper ends
 _HIGHEST_TAPER = 720  # and the greatest, unless the survey is shorter than such a wave
@@ -186,10 +188,13 @@ class Budget:
             [(max(start * end, lowest / 2), end) for start, end in product(_TAPER_STARTS, ends)]
         )
         nodes = self.footprint.interior(_JUDGED_NODES)
-        variances = []
-        for low, high in np.rint(tapers).astype(int):
-            weights = self._weights(make_kernel("wong-gore", (low, high), cap))
-            variances.append(self._cost(weights, nodes))
+        whole_degrees = np.rint(tapers).astype(int)
+
+        def cost(one: slice) -> float:
+            low, high = whole_degrees[one.start]
+            return self._cost(self._weights(make_kernel("wong-gore", (low, high), cap)), nodes)
+
+        variances = map_slices(cost, len(tapers), 1, "")
         # A mean of the good ones, so that a small change of the data cannot make the choice jump.
         say = np.exp((1 - np.array(variances) / min(variances)) / _LIKE_THE_BEST)
         low, high = np.rint(
@@ -210,12 +215,16 @@ class Budget:
         needed = np.unique(np.minimum(around.reshape(-1, 2), size - 1), axis=0)
         logarithms = np.zeros((3, size, size))
         shorter = np.array([self.of_model[1], self.omitted[1], 0])
-        for row, column in needed:
-            node = row * _LATTICE, column * _LATTICE
-            parts = self._of_waves(*self._response(weights, *node))
-            parts += shorter * (1 - self.footprint.share[node]) ** 2
-            parts[0] += self.spared * (1 - self._surveyed[node]) ** 2
-            logarithms[:, row, column] = np.log(np.maximum(parts, 1e-20))
+
+        def work(part: slice) -> None:
+            for row, column in needed[part]:
+                node = row * _LATTICE, column * _LATTICE
+                parts = self._of_waves(*self._response(weights, *node))
+                parts += shorter * (1 - self.footprint.share[node]) ** 2
+                parts[0] += self.spared * (1 - self._surveyed[node]) ** 2
+                logarithms[:, row, column] = np.log(np.maximum(parts, 1e-20))
+
+        map_slices(work, len(needed), _NODES_IN_TASK, "")
         result = np.full((4, len(targets)), np.nan)
         for part, plane in zip(result, logarithms, strict=False):
             part[placed] = np.exp(_between(plane, places / _LATTICE))
