@@ -249,3 +249,9 @@ def test_without_cartopy_only_projections_are_refused(monkeypatch):
         GEOID.geoid.plot(coastlines=True)
     with pytest.raises(xgeoid.XGeoidError, match="pip install cartopy"):
         GEOID.geoid.plot(projection="Robinson")
+
+
+def test_a_covariance_takes_the_keywords_of_a_line(sample):
+    covariance = sample.stations.head(200).geoid.remove("EGM2008-360").geoid.covariance()
+    lines = {line.get_label(): line for line in covariance.geoid.plot(c="red").lines}
+    assert lines["Tscherning-Rapp"].get_color() == "red"

@@ -32,26 +32,39 @@ def diagram_of(dataset: xr.Dataset, variable: str | None) -> Diagram | None:
     return None
 
 
-def _draw_covariance(dataset: xr.Dataset, ax: "Axes", _: Style) -> None:
+def _of_line(style: Style, **defaults: str) -> Style:
+    """The user's keywords for a diagram's main line, by their full names, over some defaults."""
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+
+    return defaults | normalize_kwargs(style, Line2D)
+
+
+def _draw_covariance(dataset: xr.Dataset, ax: "Axes", style: Style) -> None:
     kilometres = dataset["distance"] / 1000
     for azimuth in dataset["azimuth"].values:
         row = dataset["directional_covariance"].sel(azimuth=azimuth)
         ax.plot(kilometres, row, linewidth=0.6, alpha=0.7, label=f"azimuth {azimuth:.0f}°")
     ax.plot(kilometres, dataset["covariance"], "ko", markersize=4, label="empirical")
-    ax.plot(kilometres, dataset["model_covariance"], "k-", label="Tscherning-Rapp")
+    ax.plot(
+        kilometres,
+        dataset["model_covariance"],
+        **_of_line(style, color="black", label="Tscherning-Rapp"),
+    )
     ax.axhline(0, color="grey", linewidth=0.5)
     ax.set(xlabel="distance (km)", ylabel="covariance (mGal²)")
     ax.set_title("Covariance of the residual gravity (mGal²)", fontsize="medium")
     ax.legend()
 
 
-def _draw_rings(dataset: xr.Dataset, ax: "Axes", _: Style) -> None:
+def _draw_rings(dataset: xr.Dataset, ax: "Axes", style: Style) -> None:
     shares = dataset["ring_correction"].transpose("ring", ...).values
     within = np.cumsum(shares.reshape(dataset.sizes["ring"], -1), axis=0)
     kilometres = dataset["ring"] / 1000
     stride = within.shape[1] // _MOST_CURVES + 1
     ax.semilogx(kilometres, within[:, ::stride], color="grey", linewidth=0.4)
-    ax.semilogx(kilometres, np.nanmean(within, axis=1), "ko-", label="mean of the stations")
+    style = _of_line(style, color="black", marker="o", label="mean of the stations")
+    ax.semilogx(kilometres, np.nanmean(within, axis=1), **style)
     ax.set(xlabel="radius (km)", ylabel="terrain correction within the radius (mGal)")
     ax.set_title("Growth of the terrain correction with its radius (mGal)", fontsize="medium")
     ax.legend()
@@ -59,10 +72,7 @@ def _draw_rings(dataset: xr.Dataset, ax: "Axes", _: Style) -> None:
 
 def _draw_spectrum(dataset: xr.Dataset, ax: "Axes", style: Style) -> None:
     """One curve for each step of a series, all in one colour. A model's errors are dashed."""
-    from matplotlib.cbook import normalize_kwargs
-    from matplotlib.lines import Line2D
-
-    style = normalize_kwargs(style, Line2D)
+    style = _of_line(style)
     model = style.pop("label", dataset.attrs.get("name", ""))
     dataset = dataset.isel(degree=dataset["degree"].values >= _FIRST_DEGREE)
     names = [name for name in _SPECTRA if name in dataset]
