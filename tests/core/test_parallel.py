@@ -1,29 +1,36 @@
 import gc
+import subprocess
+import sys
 
 import pytest
 import threadpoolctl
 
-from xgeoid.core import blas, errors, parallel, startup
+from xgeoid.core import errors, parallel, startup
 
+# In a process of its own, since tasks that other tests leave behind may hold the limit too.
+OVERLAPPING_HOLDERS = """
+import scipy.linalg, threadpoolctl
+from xgeoid.core import blas
 
-def blas_threads():
-    pools = threadpoolctl.threadpool_info()
-    return {pool["num_threads"] for pool in pools if "libscipy_openblas" in pool["prefix"]}
+def say_threads():
+    print(max(pool["num_threads"] for pool in threadpoolctl.threadpool_info()))
+
+threadpoolctl.threadpool_limits(2)
+first, second = blas.one_thread(), blas.one_thread()
+first.__enter__()
+second.__enter__()
+first.__exit__(None, None, None)
+say_threads()
+second.__exit__(None, None, None)
+say_threads()
+"""
 
 
 def test_blas_has_one_thread_until_the_last_holder_leaves():
-    with blas.one_thread():
-        if not blas_threads():
-            pytest.skip("NumPy does not bring its own BLAS here")
-    with threadpoolctl.threadpool_limits(2):
-        assert blas_threads() == {2}
-        first, second = blas.one_thread(), blas.one_thread()
-        first.__enter__()
-        second.__enter__()
-        first.__exit__(None, None, None)
-        assert blas_threads() == {1}
-        second.__exit__(None, None, None)
-        assert blas_threads() == {2}
+    if not any(pool["user_api"] == "blas" for pool in threadpoolctl.threadpool_info()):
+        pytest.skip("The threads of this BLAS cannot be set")
+    said = subprocess.check_output([sys.executable, "-c", OVERLAPPING_HOLDERS], text=True)
+    assert said.split() == ["1", "2"]
 
 
 def test_a_warning_from_the_pool_comes_once_and_points_at_the_caller():
