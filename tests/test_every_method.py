@@ -102,7 +102,10 @@ CALLS = {
         "residual_geoid",
     ),
     "adjust_surveys": (lambda d, dtm: d.geoid.adjust_surveys(keep_mean=True), "survey_count"),
-    "sea_mask": (lambda d, dtm: dtm.geoid.sea_mask(d)[["sea_mask"]].sum(), "sea_mask"),
+    "sea_mask": (
+        lambda d, dtm: dtm.geoid.sea_mask(d)[["sea_mask"]].sum(keep_attrs=True),
+        "sea_mask",
+    ),
     "molodensky": (lambda d, dtm: d.geoid.molodensky(dtm, at=AT), "residual_geoid"),
     "fill_heights": (
         lambda d, dtm: d.geoid.fill_heights(dtm).geoid.free_air(),

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from scipy.integrate import trapezoid
 
 import xgeoid
 from tests.helpers import PLATE, PointMasses, on_grid, points, rms, somigliana
@@ -259,7 +260,7 @@ def test_hills_without_a_dtm_are_said(sample, model):
 def test_the_isostatic_indirect_effect_has_the_real_water():
     def cylinder(density, low, high):
         depth = np.linspace(low, high, 4001)
-        return PLATE * 1e-5 * density * np.trapezoid(np.hypot(50e3, depth) - abs(depth), depth)
+        return PLATE * 1e-5 * density * trapezoid(np.hypot(50e3, depth) - abs(depth), depth)
 
     axis = np.arange(-60e3, 60001, 1000.0)
     dtm = xr.Dataset({"height": (("y", "x"), np.full((121, 121), -4000.0))}, {"x": axis, "y": axis})

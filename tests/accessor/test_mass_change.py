@@ -284,6 +284,14 @@ def test_plain_arithmetic_works_or_is_refused(keep_attrs):
     assert abs(water(GLOBE, months.geoid.subtract(other))[0]).max() < 1e-8
 
 
+def test_months_in_two_tide_systems_are_not_stacked_unnoticed():
+    months = series()
+    parts = [months.isel(time=[0]), months.isel(time=[1]).geoid.to_tide_system("tide_free")]
+    stacked = xr.concat(parts, "time", coords="different", compat="equals")
+    with pytest.raises(InputError, match="differ in GM, radius or tide system"):
+        water(GLOBE, stacked, reference="mean")
+
+
 def test_a_whole_field_is_no_water():
     for months in (series(), series().chunk(time=2)):
         with pytest.raises(InputError, match="reference='mean'"):

@@ -32,7 +32,7 @@ def as_gdal_reads(path):
         with rasterio.open(path) as file:
             crs = pyproj.CRS(file.crs.to_wkt())
             rows, columns = np.indices(file.shape).reshape(2, -1)
-            x, y = rasterio.transform.xy(file.transform, rows, columns)
+            x, y = np.array(rasterio.transform.xy(file.transform, rows, columns))
             values = file.read(1).ravel() * file.scales[0] + file.offsets[0]
             unit = {"ft": 0.3048, "US_survey_foot": 1200 / 3937}.get(file.units[0], 1)
             sign = -1 if file.tags(1).get("positive") == "down" else 1

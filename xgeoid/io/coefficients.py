@@ -11,7 +11,6 @@ from xgeoid.core.errors import InputError
 # sides agree on it. So the first of these says that the other was once there.
 _NORMALISATION = "normalization"
 _CONSTANTS = "model_constants"
-_KEPT = ("gm", "radius", "tide_system")
 
 _LONG_NAMES = {
     "cosine": "fully normalised cosine coefficient",
@@ -45,8 +44,9 @@ def with_constants_kept(model: xr.Dataset) -> xr.Dataset:
 
 def constants_through_arithmetic(model: xr.Dataset) -> dict[str, str | float]:
     """The constants that a sum or a difference of models has lost as attributes."""
-    if _NORMALISATION not in model.coords or set(_KEPT) <= model.attrs.keys():
+    if _NORMALISATION not in model.coords:
         return {}
+    # Attributes prove nothing here: concat keeps those of the first model, and arithmetic may.
     if _CONSTANTS not in model.coords or np.unique(model[_CONSTANTS]).size > 1:
         raise InputError(
             "These coefficients come from models that differ in GM, radius or tide system, so "
