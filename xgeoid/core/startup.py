@@ -11,10 +11,11 @@ def without_collecting() -> Iterator[None]:
 
     They make no garbage to speak of, yet it would search all their objects again and again.
     """
-    was_enabled = gc.isenabled()
+    if not gc.isenabled():  # whoever paused it, perhaps another thread, will start it again
+        yield
+        return
     gc.disable()
     try:
         yield
     finally:
-        if was_enabled:
-            gc.enable()
+        gc.enable()
