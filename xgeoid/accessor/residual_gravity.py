@@ -8,8 +8,8 @@ import xarray as xr
 
 from xgeoid.accessor._shared import observations
 from xgeoid.accessor._shared.anomalies import (
-    height_of_meter,
     land_terrain_correction,
+    said_of_ships,
     with_free_air,
 )
 from xgeoid.accessor._shared.dtm import Dtm, Materials
@@ -212,7 +212,7 @@ def _height_of_reading(own: Array, on_surface: Array, is_read: Array) -> Array:
     """The height at which gravity was read: the stated one, unless that is the sea floor's."""
     if (np.isnan(own) & np.isfinite(on_surface) & is_read).any():
         warn("Some stations lack a height and take the DTM's. Each metre of its error is 0.3 mGal.")
-    return height_of_meter(np.where(np.isnan(own), on_surface, own), on_surface)
+    return np.where(np.isnan(own) | said_of_ships(own, on_surface), on_surface, own)
 
 
 def _say_cost_of_no_terrain(data: xr.Dataset) -> None:

@@ -60,21 +60,26 @@ def _say(message: str) -> None:
     warnings.warn(message, XGeoidWarning, stacklevel=level)
 
 
-@contextmanager
-def said_at_the_end() -> Iterator[None]:
-    """Keep our warnings until the end, for a time in which several threads use pandas.
-
-    It swaps the process's filters for a moment. With two threads that can hide a warning of the
-    other's, or leave the wrong filters behind.
-    """
-    messages: list[str] = []
-    filters = warnings.filters
+def keeping_in(messages: list[str]) -> Callable[[str], bool]:
+    """A `relay` that only adds each message to a list."""
 
     def keep(message: str) -> bool:
         messages.append(message)
         return True
 
-    token = relay.set(keep)
+    return keep
+
+
+@contextmanager
+def said_at_the_end() -> Iterator[None]:
+    """Keep our warnings until the end, for a time in which several threads use pandas.
+
+    pandas swaps the process's filters for a moment. With two threads that can hide a warning of
+    the other's, or leave the wrong filters behind.
+    """
+    messages: list[str] = []
+    filters = warnings.filters
+    token = relay.set(keeping_in(messages))
     try:
         yield
     finally:

@@ -133,15 +133,12 @@ def map_slices(work: Callable[[slice], Result], count: int, size: int, label: st
     slices = _slices(count, size)
     if serial.get() or len(slices) < 2:
         return [work(part) for part in slices]
-    messages: set[str] = set()
-
-    def keep(message: str) -> bool:
-        messages.add(message)
-        return True
+    messages: list[str] = []
 
     def start_thread() -> None:
         serial.set(True)
-        errors.relay.set(keep)  # only the caller's thread can point at the user's line
+        # Only the caller's thread can point at the user's line.
+        errors.relay.set(errors.keeping_in(messages))
 
     pool = ThreadPoolExecutor(thread_count(), initializer=start_thread)
     try:
@@ -153,6 +150,6 @@ def map_slices(work: Callable[[slice], Result], count: int, size: int, label: st
             results = list(coming)
     finally:
         pool.shutdown(cancel_futures=True)
-    for message in sorted(messages):
+    for message in sorted(set(messages)):
         errors.warn(message)
     return results

@@ -116,7 +116,7 @@ def with_free_air_afloat(dataset: xr.Dataset, sunk: xr.Variable) -> xr.Dataset:
     return provenance.replace(dataset, "free_air_anomaly", anomaly)
 
 
-def _said_of_ships(height: Array, observer: Array) -> Array:
+def said_of_ships(height: Array, observer: Array) -> Array:
     """Whether each height is that of the sea floor under an observer."""
     is_afloat = (height < _DEEPEST_POLDER) & (height < observer) & (observer <= 0)
     if is_afloat.any():
@@ -125,11 +125,6 @@ def _said_of_ships(height: Array, observer: Array) -> Array:
             "ship. If they are on dry land, pass sea=False or a mask."
         )
     return is_afloat
-
-
-def height_of_meter(height: Array, observer: Array) -> Array:
-    """The stated height of a reading, or the observer's where that is the sea floor's."""
-    return np.where(_said_of_ships(height, observer), observer, height)
 
 
 def with_free_air_at(dataset: xr.Dataset, observer: xr.Variable | None) -> xr.Dataset:
@@ -141,7 +136,7 @@ def with_free_air_at(dataset: xr.Dataset, observer: xr.Variable | None) -> xr.Da
     height = lookup.read_optional(dataset, *lookup.HEIGHTS)
     if height is None or observer is None or not _is_ours(dataset):
         return dataset
-    return with_free_air_afloat(dataset, lazy.apply(_said_of_ships, height, observer) > 0)
+    return with_free_air_afloat(dataset, lazy.apply(said_of_ships, height, observer) > 0)
 
 
 def land_terrain_correction(dataset: xr.Dataset) -> xr.Variable:

@@ -17,10 +17,9 @@ from xgeoid.accessor._shared.placement import Batch
 from xgeoid.accessor._shared.relief import Ingredients, Preparation, ReliefBuilder
 from xgeoid.accessor._shared.tiles import Tile, TileWork, Tiling
 from xgeoid.conventions import lazy
-from xgeoid.core.constants import Array
+from xgeoid.core.constants import Array, Box
 from xgeoid.core.gridding.regular import Mesh
 from xgeoid.core.terrain import filters, groups
-from xgeoid.core.terrain.triangles import Box
 from xgeoid.core.terrain.windows import Window, box_around, window
 
 FEW_NODES = 2**22  # a DTM of no more is prepared in one task

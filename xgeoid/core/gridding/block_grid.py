@@ -7,8 +7,6 @@ from xgeoid.core.constants import Array, Box
 from xgeoid.core.gridding.blocks import block_means
 from xgeoid.core.gridding.regular import Mesh
 
-#: West, east, south and north.
-
 _ROUNDING = 1e-9  # of a block; a station this near to an edge lies on it
 
 

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xgeoid.core.constants import METRES_PER_DEGREE, Array
+from xgeoid.core.constants import METRES_PER_DEGREE, Array, Box
 from xgeoid.core.gridding.regular import Mesh
 from xgeoid.core.terrain.sheet import Layer
-from xgeoid.core.terrain.triangles import Box
 
 _NEAR_THE_POLE = 89.9  # degrees
 _LARGEST_BLOCK = 0.7  # of the radius, along its longer side
