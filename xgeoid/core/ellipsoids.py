@@ -69,7 +69,8 @@ def _numbers(ellipsoid: Ellipsoid) -> tuple[float, float, float, float]:
     )
 
 
-def _from_numbers(radius: float, flattening: float, gm: float, spin: float) -> Ellipsoid:
+def from_numbers(radius: float, flattening: float, gm: float, spin: float) -> Ellipsoid:
+    """The level ellipsoid with these a (m), f, GM (m³/s²) and rate of rotation (rad/s)."""
     return Ellipsoid(
         name=f"a={radius!r} f={flattening!r} GM={gm!r} omega={spin!r}",
         semimajor_axis=radius,
@@ -84,12 +85,12 @@ def _named_by_its_numbers(ellipsoid: Ellipsoid) -> Ellipsoid:
     for known in ELLIPSOIDS.values():
         if _numbers(known) == _numbers(ellipsoid):
             return known
-    return _from_numbers(*_numbers(ellipsoid))
+    return from_numbers(*_numbers(ellipsoid))
 
 
 def with_shape(semimajor_axis: float, flattening: float) -> Ellipsoid:
     """An ellipsoid of which only the shape is known, with the mass and the spin of GRS80."""
-    return _from_numbers(semimajor_axis, flattening, *_numbers(GRS80)[2:])
+    return from_numbers(semimajor_axis, flattening, *_numbers(GRS80)[2:])
 
 
 def get_ellipsoid(ellipsoid: str | int | Ellipsoid) -> Ellipsoid:
@@ -98,7 +99,7 @@ def get_ellipsoid(ellipsoid: str | int | Ellipsoid) -> Ellipsoid:
         return _named_by_its_numbers(ellipsoid)
     spelt_out = re.fullmatch(r"a=(\S+) f=(\S+) GM=(\S+) omega=(\S+)", str(ellipsoid))
     if spelt_out:
-        return _from_numbers(*map(float, spelt_out.groups()))
+        return from_numbers(*map(float, spelt_out.groups()))
     name = _OTHER_NAMES.get(str(ellipsoid).lower().replace(" ", ""), ellipsoid)
     return ELLIPSOIDS[choose("ellipsoid", name, ELLIPSOIDS)]
 
@@ -276,7 +277,7 @@ def flattening_of(form_factor: float, radius: float, gm: float, spin: float) -> 
     """The flattening of the level ellipsoid that has a given J2: `_form_factor`, inverted."""
     flattening = GRS80.flattening
     for _ in range(_FLATTENING_STEPS):  # J2 grows by two thirds of the flattening
-        found = _form_factor(Ellipsoid("trial", radius, flattening, gm, spin))
+        found = _form_factor(from_numbers(radius, flattening, gm, spin))
         flattening += 1.5 * (form_factor - found)
     return flattening
 

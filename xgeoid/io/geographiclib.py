@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xgeoid.core.constants import Array
-from xgeoid.core.ellipsoids import Ellipsoid, flattening_of
+from xgeoid.core.ellipsoids import Ellipsoid, flattening_of, from_numbers
 from xgeoid.core.errors import InputError
 from xgeoid.core.limits import check_limit
 from xgeoid.io.coefficients import model_dataset
@@ -91,7 +91,7 @@ def read(path: Path) -> xr.Dataset:
             flattening = flattening_of(form_factor, radius, gm, angular_velocity)
         if not (is_earth and 0.003 < flattening < 0.004):
             raise InputError(f"{path} does not describe an ellipsoid of the Earth. Mend it.")
-        ellipsoid = Ellipsoid("reference", radius, flattening, gm, angular_velocity)
+        ellipsoid = from_numbers(radius, flattening, gm, angular_velocity)
         publisher = publisher_level(ellipsoid, number("HeightOffset", "0"))
     name = keys.get("Name", path.stem).upper()
     return model_dataset(
