@@ -88,6 +88,16 @@ def test_bouguer_helmert_and_the_sea():
     assert_allclose(result.helmert_anomaly, 12)
 
 
+@pytest.mark.parametrize(
+    "extra, sea, height",
+    [({"water_depth": 50.0}, None, 0), ({}, True, 0), ({}, False, -50)],
+)
+def test_helmert_forms_a_ships_anomaly_at_sea_level_in_shallow_water_too(extra, sea, height):
+    gravity = somigliana(45.0) + 10
+    point = points(latitude=45.0, height=-50.0, gravity=gravity, terrain_correction=0.0, **extra)
+    assert_allclose(point.geoid.helmert(sea=sea).helmert_anomaly, 10 + 0.3086 * height, atol=0.01)
+
+
 def test_the_cap_gives_bullard_b():
     """LaFehr 1991, and Whitman's polynomial for it; they take G = 6.67e-11."""
     height = np.array([100, 500, 1000, 2000, 3000, 4000.0])

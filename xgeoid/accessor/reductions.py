@@ -11,11 +11,10 @@ from xgeoid.accessor._shared.anomalies import (
     normal_at,
     with_free_air,
     with_free_air_afloat,
-    with_free_air_at,
 )
 from xgeoid.accessor._shared.inputs import density_at, density_label, height_of
 from xgeoid.accessor._shared.observations import geocentric_height
-from xgeoid.accessor._shared.observer import afloat, column_under
+from xgeoid.accessor._shared.observer import column_under, sunk_at
 from xgeoid.conventions import lazy, lookup, provenance, record, stated
 from xgeoid.conventions.frame import reference
 from xgeoid.conventions.frame.crs import WGS84
@@ -211,9 +210,8 @@ def bouguer(
         what = "bouguer and terrain_correction"
         stated.require_same("density", labels["density"], masses.density_label, what)
         radius = masses.radius or radius
-    if sea is None and masses is not None and masses.dry:
-        sea = False
-    ground, depth, clearance, sunk = column_under(dataset, height_of(dataset), sea)
+    column = column_under(dataset, height_of(dataset), _as_told(dataset, sea))
+    ground, depth, clearance, sunk = column
     dataset = with_free_air_afloat(dataset, sunk)
     if is_cap:
         above = 0.0 if clearance is None else clearance
@@ -234,7 +232,13 @@ def bouguer(
     return provenance.add(dataset, results, **form.labels, **labels)
 
 
-def helmert(dataset: xr.Dataset, *, secondary: bool = False) -> xr.Dataset:
+def _as_told(dataset: xr.Dataset, sea: bool | None) -> bool | None:
+    """`sea`, or False if the terrain correction was told that all is dry."""
+    masses = record.masses_of(dataset, "terrain_correction")
+    return False if sea is None and masses is not None and masses.dry else sea
+
+
+def helmert(dataset: xr.Dataset, *, secondary: bool = False, sea: bool | None = None) -> xr.Dataset:
     """Add the terrain correction to the free-air anomaly, as Helmert's condensation does.
 
     Only masses above sea level are condensed, so a ``bathymetric_correction`` is left out.
@@ -244,6 +248,9 @@ def helmert(dataset: xr.Dataset, *, secondary: bool = False) -> xr.Dataset:
     secondary : bool
         Also add the ``secondary_indirect_effect`` that `indirect_effect` gives. Leave it out
         ahead of `remove`, which compares the data with the model at the terrain.
+    sea : bool, optional
+        Whether heights below zero are the sea floor's under a ship, or those of dry land. By
+        default, what `terrain_correction` was told; else the heights decide.
 
     Returns
     -------
@@ -260,8 +267,10 @@ def helmert(dataset: xr.Dataset, *, secondary: bool = False) -> xr.Dataset:
     >>> station.geoid.helmert().helmert_anomaly.item()
     21.5
     """
+    dataset = with_free_air(dataset)
     height = lookup.read_optional(dataset, *lookup.HEIGHTS)
-    dataset = with_free_air_at(dataset, None if height is None else afloat(height))
+    if height is not None:
+        dataset = with_free_air_afloat(dataset, sunk_at(dataset, height, _as_told(dataset, sea)))
     anomaly = lookup.read(dataset, "free_air_anomaly") + land_terrain_correction(dataset)
     if secondary:
         remedy = "Run .geoid.indirect_effect(dtm) first."

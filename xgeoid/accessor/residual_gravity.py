@@ -261,7 +261,9 @@ class _Terrain:
                 "Helmert's scheme is for stations on the ground, with one density of water. Leave "
                 "terrain= out."
             )
-        return helmert(data if "terrain_correction" in data else self._corrected(data, None))
+        corrected = data if "terrain_correction" in data else self._corrected(data, None)
+        sea = self.materials.sea
+        return helmert(corrected, sea=sea if isinstance(sea, bool) else None)
 
     def residual(self, data: xr.Dataset, model: GlobalModel) -> xr.Dataset:
         quantities = [name for name in (*DEFLECTIONS, "height_anomaly") if name in data]

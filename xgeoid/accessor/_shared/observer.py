@@ -62,6 +62,15 @@ def _said_of_sea(height: Array, is_sea_floor: Array) -> Array:
     return is_sea_floor
 
 
+def sunk_at(dataset: xr.Dataset, height: xr.Variable, sea: bool | None) -> xr.Variable:
+    """As `on_the_sea_floor`, by the dataset's water depths if it has any. A guess is said."""
+    depth = lookup.read_optional(dataset, "water_depth")
+    if depth is not None:
+        return on_the_sea_floor(height, depth > 0)
+    sunk = on_the_sea_floor(height, sea)
+    return sunk if sea is not None else lazy.apply(_said_of_sea, height, sunk) > 0
+
+
 def _depth_by_its_name(dataset: xr.Dataset, height: xr.Variable) -> xr.Variable | None:
     """The depth under those points that could be on a ship, from a variable that suggests one."""
     for key, variable in dataset.data_vars.items():
@@ -102,12 +111,8 @@ def column_under(dataset: xr.Dataset, height: xr.Variable, sea: bool | None) -> 
     has_ground = lookup.first_of(dataset, "ground_correction") is not None
     if depth is not None and placement == "own nodes":  # the heights are those of the bed
         return Column(height + depth, depth, None, (height < 0) & (depth > 0))
-    if depth is not None:
-        sunk = on_the_sea_floor(height, depth > 0)
-    else:
-        sunk = on_the_sea_floor(height, sea)
-        if sea is None:
-            sunk = lazy.apply(_said_of_sea, height, sunk) > 0
+    sunk = sunk_at(dataset, height, sea)
+    if depth is None:
         named = None if sea is False else _depth_by_its_name(dataset, height)
         depth = (-height).where(sunk, 0.0 if named is None else named)
     height = height.where(~sunk, 0.0)
