@@ -5,6 +5,7 @@ import io
 import re
 import shlex
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from tests.helpers import on_grid
 from tests.io.test_formats import NINE, raster
 from tests.io.test_models import STATIC, VARIABLE
 from tests.test_everyday import GEOID, plane
-from xgeoid.cli import main, remedies
+from xgeoid.cli import files, main, remedies
 from xgeoid.cli.arguments import make_parser
 
 SMALL = "--model EGM2008-360 --max-degree 20"
@@ -74,6 +75,33 @@ def test_reduce_writes_a_grid_and_a_tidy_table(run):
     stations = xgeoid.open_stations("b.csv").isel(station=np.hypot(x - 9.1, y - 45.1) < 0.05)
     on_grid_ = xgeoid.open_grid("b.tif", "bouguer_anomaly").geoid.sample(stations[["height"]])
     assert_allclose(on_grid_.bouguer_anomaly, stations.bouguer_anomaly, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    "line, flag",
+    [
+        ("height 10 45 --geoid EGM2008-360 --model EGM96", "--model"),
+        ("reduce a.csv -o b.csv --max-distance 5000", "--max-distance"),
+        ("reduce a.csv -o b.nc --grid-crs EPSG:32632", "--grid-crs"),
+    ],
+)
+def test_a_flag_that_would_do_nothing_is_refused(run, line, flag):
+    Path("a.csv").write_text(POINT + "0,0,5,978000\n")
+    status, _, error = run(line)
+    assert (status, f"{flag} has no effect" in error) == (1, True)
+
+
+@pytest.mark.parametrize(
+    "heading, metres", [(POINT, 304.8), ("latitude,longitude,height,gravity\n", 1000)]
+)
+def test_the_flags_for_the_first_table_hold_for_others_with_its_headings(run, heading, metres):
+    Path("a.csv").write_text(POINT + "0,0,5,978000\n")
+    Path("b.csv").write_text(heading + "1,1,1000,978000\n")
+    line = ["solve", "a.csv", "b.csv", "--units", "height=ft", "-o", "out.nc"]
+    options = make_parser().parse_args(line)
+    first = files.stations(options, "a.csv")
+    with nullcontext() if heading == POINT else pytest.warns(match="read without --units"):
+        assert_allclose(files.further(options, "b.csv", first).height, metres)
 
 
 def level(height):

@@ -77,7 +77,7 @@ def solve(options: Namespace) -> None:
         data = files.grid(options, options.data, "free_air_anomaly")
     else:
         data = files.stations(options, options.data)
-    others = [files.further(options, path) for path in options.others]
+    others = [files.further(options, path, data) for path in options.others]
     in_tiles = cluster.is_wanted(options)
     dtm = files.dtm(options, cluster.CHUNK if in_tiles else None)
     model = files.model(options)
@@ -170,6 +170,10 @@ def reduce(options: Namespace) -> None:
             variables=[options.variable] if options.variable else anomalies,
         )
         data = gridded.assign_attrs({k: v for k, v in data.attrs.items() if k.startswith("dtm_")})
+    else:
+        files.refuse_unused(
+            options, "no --spacing", grid_crs=None, method="linear", max_distance=None
+        )
     files.save(data, options, anomalies[0])
 
 

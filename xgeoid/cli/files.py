@@ -1,5 +1,6 @@
 """The files that a command reads and writes."""
 
+import warnings
 from argparse import Namespace
 from itertools import chain
 from pathlib import Path
@@ -9,7 +10,7 @@ import xarray as xr
 import xgeoid
 from xgeoid.cli.remedies import reading
 from xgeoid.conventions.console import say, tell
-from xgeoid.core.errors import InputError
+from xgeoid.core.errors import InputError, warn
 from xgeoid.io.writers import check_metadata, extension_of
 
 _INPUTS = ("data", "at", "benchmarks", "geoid", "model", "sea")
@@ -104,14 +105,40 @@ def points(options: Namespace, path: str, role: str = "data") -> xr.Dataset:
     return stations(options, path, role)
 
 
-def further(options: Namespace, path: str) -> xr.Dataset:
-    """Another file of observations. A grid is one of free-air anomalies."""
+def _headings(table: xr.Dataset) -> set[str]:
+    """The file's own names for the columns that vary, without the positions made from others."""
+    return {
+        str(column.attrs.get("source_column", name))
+        for name, column in table.variables.items()
+        if column.ndim and ("source_column" in column.attrs or name not in table.coords)
+    }
+
+
+def further(options: Namespace, path: str, first: xr.Dataset) -> xr.Dataset:
+    """Another file of observations. A grid is one of free-air anomalies.
+
+    A table is read as the `first` was if it has the same headings, or does not explain itself.
+    """
     if xgeoid.file_kind(path) == "grid":
         return xgeoid.open_grid(path, "free_air_anomaly")
     try:
-        return xgeoid.open_stations(path, missing=options.missing, encoding=options.encoding)
-    except InputError:  # it does not explain itself, so it may be laid out as the first is
+        with warnings.catch_warnings(action="ignore"):  # this is only a look at the headings
+            is_alike = _headings(_plain(options, path)) == _headings(first)
+    except InputError:
+        is_alike = True
+    if is_alike:
         return stations(options, path)
+    unused = [f"--{flag}" for flag in ("columns", "units", "crs") if getattr(options, flag)]
+    if unused:
+        warn(
+            f"{Path(path).name} has other headings than the first file, so it is read without "
+            f"{' and '.join(unused)}. If it needs the like, state that in its headings."
+        )
+    return _plain(options, path)
+
+
+def _plain(options: Namespace, path: str) -> xr.Dataset:
+    return xgeoid.open_stations(path, missing=options.missing, encoding=options.encoding)
 
 
 def dtm(options: Namespace, chunks: int | None = None) -> list[xr.Dataset | str] | None:
@@ -158,7 +185,9 @@ def surface(options: Namespace) -> xr.Dataset | str:
         if _is_name(options.geoid) or "geoid_crs" not in options:
             return options.geoid
         return grid(options, options.geoid, "height", "geoid")
-    options.model = options.geoid or options.model
+    if options.geoid:
+        refuse_unused(options, "--geoid", model="EGM2008")
+        options.model = options.geoid
     return model(options)
 
 
