@@ -166,3 +166,9 @@ def test_offline_no_smaller_model_stands_in(tmp_path, monkeypatch):
         xgeoid.load_model("EGM2008")
     with pytest.raises(xgeoid.XGeoidError, match="EGM2008-360"):
         xgeoid.load_model("EGM2020")
+
+
+@pytest.mark.parametrize("value, offline", [("1", True), ("yes", True), ("0", False), ("", False)])
+def test_the_switch_for_working_offline_can_be_set_to_off(monkeypatch, value, offline):
+    monkeypatch.setenv("XGEOID_OFFLINE", value)
+    assert registry.is_offline() == offline

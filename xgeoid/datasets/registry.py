@@ -131,7 +131,7 @@ BUSHVELD = {
 
 def is_offline() -> bool:
     """Whether the user has forbidden downloads."""
-    return bool(os.environ.get("XGEOID_OFFLINE"))
+    return os.environ.get("XGEOID_OFFLINE", "").strip().lower() not in ("", "0", "false", "no")
 
 
 def folders() -> list[Path]:

@@ -66,7 +66,7 @@ def read(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
         return opened(path, chunks)
     with opened(path) as dataset, _our_errors(path):
         for variable in dataset.variables.values():
-            remedy = "Open it lazily, with chunks=."
+            remedy = "Open it lazily: open_grid and xarray.open_dataset take chunks=."
             check_nodes(variable.size, 2 * variable.dtype.itemsize, str(path), remedy)
         return dataset.load()
 
