@@ -16,6 +16,7 @@ import numpy as np
 from benchmarks import timed, verdict
 
 RELEASE = "06e46fd"
+ITS_PINS = ["boule<0.7"]  # later ones refuse the way in which it makes an ellipsoid
 ROUNDS = 3
 PROJECT = Path(__file__).parents[2]
 ONE_HEIGHT = (
@@ -63,6 +64,8 @@ def versions():
     with tempfile.TemporaryDirectory() as name, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         folder = Path(name)
         files.extractall(folder / "source", filter="data")
+        install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps"]
+        subprocess.run([*install, "--target", folder / "source", *ITS_PINS], check=True)
         yield Version(PROJECT, folder / "ours"), Version(folder / "source", folder / "release")
 
 
