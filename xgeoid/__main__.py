@@ -2,7 +2,7 @@
 
 import sys
 
-from xgeoid.cli import main
+from xgeoid.cli import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run())

@@ -25,6 +25,7 @@ ONE_HEIGHT = (
     "print(xgeoid.geoid_height(10.5, 45.2) if hasattr(xgeoid, 'geoid_height') "
     "else point.geoid.synthesize('EGM2008').model_geoid_height.item())"
 )
+WITHOUT_DASK = "import sys; sys.modules['dask'] = None; "  # xarray imports it, if it can
 
 
 class Version:
@@ -112,12 +113,20 @@ def demo():
 def one_height():
     with versions() as both:
         runs = [partial(version.seconds, "-c", ONE_HEIGHT) for version in both]
-        runs.append(partial(both[0].seconds, "-c", "import xarray"))
-        ours, theirs, importing = _in_turns(*runs, rounds=10)
-    return (
-        f"{ours:.2f} s against {theirs:.2f} s; {ours / importing:.1f} times the import of xarray "
-        f"{verdict(ours <= 2.5 * importing, '2.5')}"
+        for words in (
+            ("-c", WITHOUT_DASK + ONE_HEIGHT),
+            ("-m", "xgeoid", "height", "10.5", "45.2"),
+            ("-c", "import xarray"),
+        ):
+            runs.append(partial(both[0].seconds, *words))
+        ours, theirs, without_dask, command, importing = _in_turns(*runs, rounds=10)
+    ways = {"in Python": ours, "if dask is not installed": without_dask, "by the command": command}
+    ratios = ", ".join(
+        f"{seconds:.2f} s and {seconds / importing:.2f} times {way} "
+        f"{verdict(seconds <= 2.5 * importing, '2.5')}"
+        for way, seconds in ways.items()
     )
+    return f"against {theirs:.2f} s, and the import of xarray: {ratios}"
 
 
 def collocation():

@@ -1,6 +1,7 @@
 import gc
 import subprocess
 import sys
+import weakref
 
 import pytest
 import threadpoolctl
@@ -44,3 +45,26 @@ def test_the_collector_of_garbage_is_left_as_it_was_even_after_an_error():
         assert not gc.isenabled()
         raise ImportError
     assert gc.isenabled()
+
+
+def test_a_users_garbage_is_still_collected_after_a_pause():
+    class Ring:
+        pass
+
+    ring = Ring()
+    ring.itself = ring
+    alive = weakref.ref(ring)
+    with startup.without_collecting():
+        del ring
+    gc.collect()
+    assert alive() is None
+
+
+def test_what_a_user_froze_stays_frozen_after_a_pause():
+    gc.freeze()
+    try:
+        with startup.without_collecting():
+            pass
+        assert gc.get_freeze_count() > 1000
+    finally:
+        gc.unfreeze()

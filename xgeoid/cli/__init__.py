@@ -1,20 +1,31 @@
 """The ``xgeoid`` command."""
 
+import gc
+import importlib
 import sys
 import warnings
-from collections.abc import Sequence
+from argparse import Namespace
+from collections.abc import Callable, Sequence
 
 from xgeoid.cli import remedies
 from xgeoid.cli.arguments import make_parser
 from xgeoid.conventions import console
 from xgeoid.core.errors import XGeoidError, XGeoidWarning
+from xgeoid.core.startup import without_collecting
+
+_WITH_OWN_MODULE = ("demo", "height", "info")
+
+
+@without_collecting()
+def _command(name: str) -> Callable[[Namespace], None]:
+    module = name if name in _WITH_OWN_MODULE else "commands"
+    return getattr(importlib.import_module(f"xgeoid.cli.{module}"), name)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     options = make_parser().parse_args(argv)
-    from xgeoid.cli import commands  # only now, so that --help is quick
-
+    command = _command(options.command)  # only now, so that --help is quick
     options.words = sys.argv[1:] if argv is None else list(argv)
     options.notes = []
 
@@ -28,7 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("always", XGeoidWarning)
         warnings.showwarning = show
         try:
-            getattr(commands, options.command)(options)
+            command(options)
         except BrokenPipeError:  # as when `head` has seen enough
             return 1
         except (XGeoidError, OSError, MemoryError) as error:
@@ -39,3 +50,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             return 130
     return 0
+
+
+def run() -> int:
+    """`main`, for a process that ends with it."""
+    status = main()
+    # Every file is closed by now. Python would search all objects for garbage several times more.
+    gc.freeze()
+    return status

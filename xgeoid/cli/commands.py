@@ -1,4 +1,4 @@
-"""What each command does: it reads files, calls the public methods, and writes."""
+"""What most commands do: each reads files, calls the public methods, and writes."""
 
 import importlib.util
 import shlex
@@ -11,24 +11,8 @@ import xarray as xr
 import xgeoid
 from xgeoid import datasets, report
 from xgeoid.cli import cluster, files
-from xgeoid.cli.demo import demo
-from xgeoid.cli.height import height
-from xgeoid.cli.info import info
 from xgeoid.conventions.console import tell
 from xgeoid.core.errors import InputError, optional
-
-__all__ = [
-    "convert",
-    "demo",
-    "fetch",
-    "fit",
-    "height",
-    "info",
-    "reduce",
-    "solve",
-    "synthesize",
-    "validate",
-]
 
 # The most reduced comes first, and is the one for a format that holds one.
 _ANOMALIES = (

@@ -18,4 +18,8 @@ def without_collecting() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():  # else someone wants theirs to stay frozen
+            # This pair makes every object an old one, which spares two searches of the new ones.
+            gc.freeze()
+            gc.unfreeze()
         gc.enable()

@@ -117,7 +117,9 @@ def fetch(name: str) -> list[Path]:
 
 def _loaded(path: Path, group: str | None = None) -> xr.Dataset:
     with disk.open_netcdf(path) as file:
-        return xr.open_dataset(xr.backends.NetCDF4DataStore(file, group=group)).load().copy()
+        store = xr.backends.NetCDF4DataStore(file, group=group)
+        # Without its engine, xarray would import every reader that is installed.
+        return xr.open_dataset(store, engine=xr.backends.StoreBackendEntrypoint).load().copy()
 
 
 def _labelled(

@@ -34,19 +34,17 @@ def _read_set(file: IO[bytes], path: Path, size: int | None) -> tuple[Array, Arr
     byte_count = 8 * (cosine_count + sine_count)
     if not 0 <= max_order <= degree or file.tell() + byte_count > path.stat().st_size:
         raise cut_short
-    numbers = np.frombuffer(file.read(byte_count), "<f8")
-    if not np.isfinite(numbers).all():
-        raise cut_short
     size = size or degree + 1
     cosine = np.zeros((size, size))
     sine = np.zeros((size, size))
-    for order in range(min(max_order + 1, size)):
-        first = order * (2 * degree - order + 3) // 2
-        length = min(degree + 1, size) - order
-        cosine[order, order : order + length] = numbers[first : first + length]
-        if order:
-            first += sine_count
-            sine[order, order : order + length] = numbers[first : first + length]
+    # Order by order, since fresh memory for the whole file would take longer than reading it.
+    for array, first in ((cosine, 0), (sine, 1)):
+        for order in range(first, max_order + 1):
+            numbers = np.frombuffer(file.read(8 * (degree + 1 - order)), "<f8")
+            if not np.isfinite(numbers).all():
+                raise cut_short
+            if order < size:
+                array[order, order : degree + 1] = numbers[: size - order]
     return cosine, sine
 
 
@@ -75,8 +73,10 @@ def read(path: Path) -> xr.Dataset:
     arrays = {"cosine": potential[0], "sine": potential[1]}
     arrays["cosine"][0, 0] = 1  # stored as zero
     if correction is not None:
+        multiplier = number("CorrectionMultiplier", "1")
         for name, array in zip(("correction_cosine", "correction_sine"), correction, strict=True):
-            array *= number("CorrectionMultiplier", "1")
+            if multiplier != 1:
+                array *= multiplier
             arrays[name] = array
 
     publisher = {}

@@ -82,7 +82,8 @@ def _opened(path: Path, chunks: Chunks | None) -> xr.Dataset:
                 size = len(file.dimensions[name])
                 check_nodes(size, 8, f"The axis {name!r} of {path}", "Is the file damaged?")
             is_by_name = file.filepath() != disk.IN_MEMORY
-        opener = partial(xr.open_dataset, path, engine="netcdf4")
+        # Given the engine's name, xarray would import every reader that is installed.
+        opener = partial(xr.open_dataset, path, engine=xr.backends.NetCDF4BackendEntrypoint)
         if not is_by_name:
             store = xr.backends.NetCDF4DataStore(disk.open_netcdf(path))
             opener = partial(xr.open_dataset, store)
