@@ -103,20 +103,18 @@ def convert_height(
             "max_degree, w0 and the other options of synthesize apply to a model, and the "
             "surface is a grid. Leave them out."
         )
+    wanted = Reference(
+        None if ellipsoid is None else ellipsoids.get_ellipsoid(ellipsoid).name,
+        None if tide_system is None else tides.get_system(tide_system),
+    )
     if (
         system is not None
         and to != "ellipsoidal"
         and national.is_in_another_system(dataset, system)
     ):
-        check_options(
-            Reference(None if ellipsoid is None else str(ellipsoid), tide_system), Reference()
-        )
+        check_options(wanted, Reference())
         return national.in_unit_of(national.between_systems(dataset, system), system)
     dataset, source, kind = _direction(dataset, to, kind)
-    wanted = Reference(
-        None if ellipsoid is None else ellipsoids.get_ellipsoid(ellipsoid).name,
-        None if tide_system is None else tides.get_system(tide_system),
-    )
     if system is not None:
         through = national.of_system(dataset, system)
         check_options(wanted, through.reference)
