@@ -1,7 +1,7 @@
 """A series of solid harmonics: its values at points and along parallels, and its gradient."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from math import ceil
 
 import numpy as np
@@ -162,19 +162,23 @@ class Series:
         self, longitude: Array, latitude: Array, height: Array, block_size: int
     ) -> Array:
         """Sum over order at any longitudes, as a product of matrices."""
-        spectra = np.empty((2 * (self.degree + 1), latitude.size))
-
-        def work(part: slice) -> None:
-            fourier, _, ratio = self._fourier(latitude[part], height[part])
-            fourier *= ratio
-            spectra[:, part] = fourier.reshape(-1, ratio.size)
-
-        map_slices(work, latitude.size, block_size, "Synthesis")
         values = np.empty((latitude.size, longitude.size))
+
+        def over_degree(part: slice) -> tuple[Array, int, Array]:
+            return self._fourier(latitude[part], height[part])
+
+        blocks = map_slices(over_degree, latitude.size, block_size, "Synthesis")
+
+        def over_order(waves: Array, out: Array, part: slice) -> None:
+            fourier, orders, ratio = blocks[part.start // block_size]
+            spectra = fourier[:orders].reshape(-1, ratio.size)
+            out[part] = spectra.T @ waves[:, : 2 * orders].T * ratio[:, None]
+
         for start in range(0, longitude.size, _LONGITUDES_AT_ONCE):
             columns = slice(start, start + _LONGITUDES_AT_ONCE)
             waves = _waves(np.asarray(longitude[columns], float).tobytes(), self.degree)
-            values[:, columns] = spectra.T @ waves.T
+            work = partial(over_order, waves, values[:, columns])
+            map_slices(work, latitude.size, block_size, "")
         return values
 
 
