@@ -137,6 +137,7 @@ def test_what_is_no_result_is_refused(sample, tmp_path):
     "count, model, terrain, survey, expected",
     [
         (40, 10, 9, 2, "The survey improves on M: the misfit falls from 10.0 to 2.0 cm."),
+        (40, 10, 2.1, 2, "from 10.0 to 2.0 cm. The terrain alone gives 2.1 cm, and the survey"),
         (40, 3, 3, 6, "The survey does not improve on M: the misfit grows from 3.0 to 6.0 cm."),
         (40, 3, 3, 3, "The survey does not improve on M: both misfit by 3.0 cm."),
         (8, 5, 5, 4.5, "may improve on M: the misfit falls from 5.0 to 4.5 cm, within chance."),
@@ -167,6 +168,7 @@ def test_the_answer_is_honest(count, model, terrain, survey, expected):
         ("read /home/a/b.csv and ~/c/d.tif", "read b.csv and d.tif"),
         ("--dtm=/data/x.nc -o '/home/A B/y.nc'", "--dtm=x.nc -o 'y.nc'"),
         (r"C:\Users\a\b.csv, \\server\share\c.csv", "b.csv, c.csv"),
+        (r"C:\Users\A B\job\a.csv and D:\b\c.csv", "a.csv and c.csv"),
         ("-55/-48/-27/-22 data/a.csv m/s https://doi.org/10.1/2", None),
     ],
 )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from xgeoid.core import validation
+from xgeoid.core.constants import Array
 from xgeoid.report import markup
 from xgeoid.report.evidence import Evidence, Judgement
 from xgeoid.report.markup import Html, Section, centimetres
@@ -47,18 +48,23 @@ def _unjudged(evidence: Evidence, reason: str) -> list[Html]:
     return parts
 
 
+def _is_significant(other: Array, judgement: Judgement) -> bool:
+    """Whether the result's misfits differ in spread from some others by more than chance."""
+    return validation.chance_of_equal_spread(other, judgement.misfit) < _SIGNIFICANT
+
+
 def _judged(evidence: Evidence, judgement: Judgement) -> list[Html]:
     assert judgement.of_model is not None
     model = evidence.model
     before = judgement.after_fit(judgement.of_model, 1).std
     after = judgement.after_fit(judgement.misfit, 1).std
-    is_shown = (
-        validation.chance_of_equal_spread(judgement.of_model, judgement.misfit) < _SIGNIFICANT
-    )
     change = f"from {centimetres(before)} to {centimetres(after)} cm"
+    is_shown = _is_significant(judgement.of_model, judgement)
     of_terrain = np.inf
+    is_the_surveys = True
     if judgement.without_survey is not None:
         of_terrain = judgement.after_fit(judgement.without_survey, 1).std
+        is_the_surveys = _is_significant(judgement.without_survey, judgement)
 
     if centimetres(before) == centimetres(after):
         verdict = f"The survey does not improve on {model}: both misfit by {centimetres(after)} cm."
@@ -69,15 +75,25 @@ def _judged(evidence: Evidence, judgement: Judgement) -> list[Html]:
             f"The result fits better than {model}, {change}, but the gain comes from the terrain "
             "and not from the survey."
         )
-    elif is_shown:
+    elif not is_shown:
+        verdict = f"The survey may improve on {model}: the misfit falls {change}, within chance."
+    elif is_the_surveys:
         verdict = f"The survey improves on {model}: the misfit falls {change}."
     else:
-        verdict = f"The survey may improve on {model}: the misfit falls {change}, within chance."
+        verdict = (
+            f"The result fits better than {model}, {change}. The terrain alone gives "
+            f"{centimetres(of_terrain)} cm, and the survey's further gain is within chance."
+        )
 
     sentences = [
         f"That is the standard deviation of the {judgement.surface}'s misfit at "
         f"{judgement.count:,} GNSS/levelling benchmarks, about its mean."
     ]
+    if judgement.surface == "geoid":
+        sentences.append(
+            "The model is taken from its quasigeoid to the geoid by this result's separation, so "
+            "its published geoid may give another figure."
+        )
     if centimetres(before) != centimetres(after) and before > 0:
         sentences.append(
             f"The change of {abs(after / before - 1):.0%} is "
@@ -145,6 +161,11 @@ def _seen_accuracy(judgement: Judgement | None) -> list[str]:
 def _cautions(evidence: Evidence) -> list[str]:
     summary = evidence.summary
     sentences = []
+    if "hybrid_height" in evidence.result:
+        sentences.append(
+            "This page is of the geoid from gravity alone. The result also holds a surface that "
+            "was fitted to benchmarks, hybrid_height, which is the one that is written by default."
+        )
     if evidence.further:
         sentences.append(f"This page is of the last step along {' and '.join(evidence.further)}.")
     elif summary is not None and summary.further:

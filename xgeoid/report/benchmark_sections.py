@@ -43,7 +43,8 @@ def misfits(evidence: Evidence) -> Section | None:
         return None
     lost = judgement.misfit.size - judgement.count
     explanation = markup.paragraph(
-        f"A misfit is observed less computed: h \N{MINUS SIGN} H, less the {judgement.surface}.",
+        "A misfit is observed less computed: the ellipsoidal less the levelled height, less the "
+        f"{judgement.surface}.",
         "The global model is its height anomaly at the terrain, less the result's own separation."
         if judgement.surface == "geoid"
         else "The global model is its height anomaly at the terrain.",

@@ -49,8 +49,9 @@ summary { cursor: pointer; color: #1a5490 }
 @media print { nav { display: none } .pair { grid-template-columns: 1fr 1fr } }
 """
 _ROOT = r"(?:[A-Za-z]:[\\/]|~?/|\\\\)"
-# Within quotes, the name of a folder may hold spaces.
+# Within quotes, or between backslashes, the name of a folder may hold spaces.
 _FOLDERS = re.compile(
+    r"""(?<!\w)[A-Za-z]:\\+(?:[^\n:/\\'"]+(?<! )\\+)+(?![^\s/]*/)|"""
     rf"""(?<=['"]){_ROOT}[^'"\n]*[\\/]|(?<![\w.:/\\)*]){_ROOT}(?:[^\s/\\'"]+[\\/]+)+"""
 )
 _DOTS_PER_INCH = 150

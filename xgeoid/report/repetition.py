@@ -69,7 +69,7 @@ _FACTS: dict[str, tuple[str, Callable[[object], str]]] = {
     "cap": ("Radius of the cap", _with_unit("°")),
     "spacing": ("Spacing of the residuals", _with_unit("°")),
     "bias": (
-        "Mean offset of the gravity",
+        "Offset taken out of the gravity",
         lambda value: f"{number(float(str(value)), 2, '+')} mGal",
     ),
     "separation_method": ("Quasigeoid to geoid", lambda value: f"by the method '{value}'"),

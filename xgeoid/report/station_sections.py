@@ -78,8 +78,9 @@ def campaigns(evidence: Evidence) -> Section | None:
         for label, count, bias, error, noise in zip(*columns, strict=True)
     ]
     explanation = markup.paragraph(
-        "A bias is observed less true gravity. It is found where campaigns meet, and else against "
-        "the global model, and it was taken out. The noise of one observation sets its weight."
+        "A bias is observed less true gravity, and was taken out. It is found where campaigns "
+        "meet, and else against the global model. If the run trusted the gravity's datum, what all "
+        "campaigns share stayed in. The noise of one observation sets its weight."
     )
     headings = ["Campaign", "stations", "bias (mGal)", "its error (mGal)", "noise (mGal)"]
     return Section("Campaigns", [explanation, markup.long_table(headings, rows, _CAMPAIGNS_SHOWN)])

@@ -28,7 +28,7 @@ def geoid(evidence: Evidence) -> Section:
         (
             "residual_geoid",
             "the survey's part of the geoid",
-            "What the survey adds to the model and terrain.",
+            "What the survey adds to the global model and to any terrain.",
         ),
         ("separation", "quasigeoid less geoid", "The height anomaly less the geoid height."),
     )
@@ -48,12 +48,22 @@ def _extent(evidence: Evidence) -> str:
         f"It was computed at {longitude.size:,} points, from {_angle(west, 'EW')} to "
         f"{_angle(east, 'EW')} and from {_angle(south, 'NS')} to {_angle(north, 'NS')}"
     )
+    if longitude.size == 1:
+        sentence = f"It was computed at one point, {_angle(west, 'EW')} {_angle(south, 'NS')}"
     count = evidence.labels.get("stations")
     return f"{sentence}." if count is None else f"{sentence}, with {count:,} gravity stations."
 
 
 def _angle(degrees: float, sides: str) -> str:
     return f"{round(abs(degrees), 2):g}°{sides[degrees < 0]}"
+
+
+def _shortened(name: str) -> str:
+    """Without its middle, since a year or a number at the end often tells campaigns apart."""
+    half = _LONGEST_LABEL // 2
+    if len(name) <= _LONGEST_LABEL:
+        return name
+    return f"{name[:half]}\N{HORIZONTAL ELLIPSIS}{name[1 - half :]}"
 
 
 def _station_map(evidence: Evidence, summary: Summary) -> Html:
@@ -69,7 +79,7 @@ def _station_map(evidence: Evidence, summary: Summary) -> Html:
         zorder = 2 - own.mean()
         (line,) = ax.plot(x[own], y[own], "o", markersize=size**0.5, mew=0, zorder=zorder)
         # With a space first, since a legend passes over a label that starts with an underscore.
-        ax.plot([], [], "o", color=line.get_color(), label=f" {literal(name[:_LONGEST_LABEL])}")
+        ax.plot([], [], "o", color=line.get_color(), label=f" {literal(_shortened(name))}")
     figures.draw_area(evidence.result, canvas, ax)
     if evidence.judgement is not None:
         marks = canvas.from_world(evidence.judgement.longitude, evidence.judgement.latitude)
