@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import LogNorm
 from matplotlib.contour import ContourSet
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import xgeoid
@@ -78,6 +79,19 @@ def test_a_spike_does_not_hide_the_signal_and_arrows_mark_what_is_clipped(style,
     drawn = stations(height=np.append(RAMP[:-1], 500)).geoid.plot(**style).collections[0]
     assert_allclose(drawn.get_clim(), limits)
     assert drawn.colorbar.extend == arrows
+
+
+def test_xarrays_keywords_mean_what_they_do_there():
+    for style in (
+        {"levels": [40.5, 41, 41.2, 41.5], "colors": list("rgbck"), "extend": "both"},
+        {"levels": 4, "vmin": 40.3, "vmax": 41.8, "colors": list("rgbck"), "extend": "both"},
+    ):
+        ours = GEOID.geoid.plot(**style).collections[0]
+        theirs = GEOID.geoid_height.plot(ax=Figure().subplots(), **style)
+        heights = np.linspace(40.01, 41.99, 30)
+        assert_allclose(ours.to_rgba(heights), theirs.to_rgba(heights))
+    assert len(GEOID.geoid.plot(add_colorbar=False).figure.axes) == 1
+    assert GEOID.geoid.plot(cbar_kwargs={"label": "N"}).figure.axes[1].get_ylabel() == "N"
 
 
 def test_levels_give_steps_of_colour_and_the_contours_follow_them():

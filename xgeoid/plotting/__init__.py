@@ -65,7 +65,7 @@ def plot(
         For matplotlib's ``pcolormesh`` or ``scatter``, such as ``cmap``, ``vmin``, ``vmax`` and
         ``norm``. Also ``levels`` (a count, or the edges of steps of colour) with their ``colors``,
         ``extend``, ``center`` (the middle of a diverging scale) and ``robust=False`` (the whole
-        range). A spectrum takes those of a line.
+        range), and xarray's ``add_colorbar`` and ``cbar_kwargs``. A spectrum takes those of a line.
 
     Returns
     -------
@@ -86,7 +86,9 @@ def plot(
     """
     diagram = diagrams.diagram_of(dataset, variable)
     if diagram is None:
-        layers = Layers(contours, hillshade, coastlines, colorbar)
+        bar = dict(style.pop("cbar_kwargs", None) or {})
+        has_bar = style.pop("add_colorbar", colorbar)
+        layers = Layers(contours, hillshade, coastlines, bar if has_bar else None)
         ax = draw_map(dataset, variable, ax, projection, figsize, layers, style)
     else:
         if ax is None:

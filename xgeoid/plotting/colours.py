@@ -49,7 +49,7 @@ def scale_for(values: Array, is_difference: bool, style: Style) -> Scale:
     if centre is False:  # as xarray spells "none"
         centre = None
     low, high = _limits(low, high, centre, style.get("vmin"), style.get("vmax"))
-    levels = None if style.get("levels") is None else levels_between(style["levels"], low, high)
+    levels = _levels(style, low, high)
     if levels is None:
         norm = _norm(style, known, low, high)
     elif style.get("norm") is not None:
@@ -59,15 +59,28 @@ def scale_for(values: Array, is_difference: bool, style: Style) -> Scale:
 
     is_diverging = centre is not None and bool(np.isclose(norm(centre), 0.5, atol=0.1))
     default = _DIVERGING if is_diverging else matplotlib.rcParams["image.cmap"]
-    cmap = matplotlib.colormaps.get_cmap(style.get("cmap") or default)
+    listed = style.get("colors")
+    if isinstance(style.get("cmap"), list):
+        raise InputError("cmap= takes a colour map or its name. Give a list as colors=.")
+    if listed is None:
+        cmap = matplotlib.colormaps.get_cmap(style.get("cmap") or default)
+    else:
+        cmap = matplotlib.colors.ListedColormap(matplotlib.colors.to_rgba_array(listed))
     arrows = _ARROWS[int(known.min() < norm.vmin) + 2 * int(known.max() > norm.vmax)]
     extend = choose("extend", style.get("extend") or arrows, _ARROWS)
-    if style.get("colors") is not None:
-        cmap = matplotlib.colors.ListedColormap(matplotlib.colors.to_rgba_array(style["colors"]))
     if levels is not None:
-        cmap = _in_steps(cmap, levels.size - 1)
+        cmap = _in_steps(cmap, levels.size - 1, extend)
         norm = matplotlib.colors.BoundaryNorm(_closed_above(levels), cmap.N)
     return Scale(cmap, norm, extend, levels)
+
+
+def _levels(style: Style, low: float, high: float) -> Array | None:
+    """The edges of the steps. A count of them keeps to the user's limits, if both are given."""
+    levels = style.get("levels")
+    has_limits = style.get("vmin") is not None and style.get("vmax") is not None
+    if has_limits and isinstance(levels, int | np.integer) and levels > 1:
+        levels = np.linspace(low, high, levels)
+    return None if levels is None else levels_between(levels, low, high)
 
 
 def _signal_range(known: Array) -> tuple[float, float]:
@@ -136,10 +149,13 @@ def _closed_above(levels: Array) -> Array:
     return np.append(levels[:-1], np.nextafter(levels[-1], np.inf))
 
 
-def _in_steps(cmap: "Colormap", count: int) -> "Colormap":
+def _in_steps(cmap: "Colormap", count: int, extend: str) -> "Colormap":
     """One colour for each step. The arrows get the ends of the map, which lie beyond those."""
     from matplotlib.colors import ListedColormap
 
+    below, above = extend in ("min", "both"), extend in ("max", "both")
     middles = (np.arange(count) + 0.5) / count
+    if count + below + above == cmap.N:  # a list with a colour for each step and each arrow
+        middles = np.arange(count) + below
     steps = ListedColormap(cmap(middles), cmap.name)
     return steps.with_extremes(under=cmap(-1.0), over=cmap(2.0), bad=cmap(np.nan))

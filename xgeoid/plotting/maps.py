@@ -52,7 +52,7 @@ class Layers(NamedTuple):
     contours: Contours | None
     hillshade: bool | FieldLike
     coastlines: bool | None
-    colorbar: bool
+    colorbar: Style | None  # its keywords, if there is one
 
 
 def draw_map(
@@ -98,9 +98,12 @@ def draw_map(
         draw_coastlines(canvas, ax, layers.coastlines is True, may_fetch=projection is not None)
     ax.update(limits | {"autoscale_on": ax.get_autoscale_on()})
     label_axes(canvas, ax)
-    if layers.colorbar:
+    if layers.colorbar is not None:
         unit = labels.unit_of(field.attrs)
-        bar = ax.figure.colorbar(drawn, ax=ax, label=unit, extend=scale.extend, pad=0.03, aspect=25)
+        ours: Style = {"ax": ax, "label": unit, "extend": scale.extend, "aspect": 25}
+        if not layers.colorbar.keys() & {"orientation", "location"}:
+            ours["pad"] = 0.03
+        bar = ax.figure.colorbar(drawn, **(ours | layers.colorbar))
         if hasattr(bar.formatter, "set_useOffset"):  # gravity is 978 500, not 500 + 9.78e5
             bar.formatter.set_useOffset(False)
     ax.set_title(labels.title_of(name, field.attrs), fontsize="medium")
