@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import xgeoid
 from tests.helpers import RADIUS, somigliana
 from xgeoid import InputError, XGeoidWarning
+from xgeoid.core.curvilinear import cell_areas
 
 POLE = {
     "grid_mapping_name": "rotated_latitude_longitude",
@@ -112,3 +113,25 @@ def test_a_field_above_the_geoid_is_refused(name, labels):
     unlabelled.ssh.attrs = {}
     with pytest.warns(XGeoidWarning, match="above the geoid already"):
         unlabelled.geoid.dynamic_topography(**options)
+    with pytest.warns(XGeoidWarning, match="above the geoid already"):
+        unlabelled.chunk().geoid.dynamic_topography(**options).compute(scheduler="synchronous")
+
+
+@pytest.mark.parametrize("dummy", [-1.0, 0.0, np.nan])
+def test_dummy_positions_on_land_leave_the_cells_at_sea_their_areas(dummy):
+    _, east, north = grid_of("curvilinear")
+    at_sea = np.ones(east.shape, bool)
+    at_sea[40:52, 50:70] = False
+    areas = cell_areas(np.where(at_sea, east, dummy), np.where(at_sea, north, dummy))
+    rotated_latitude = np.radians(np.arange(-12, 12, 0.25))[:, None] + 0 * east
+    expected = np.radians(0.25) ** 2 * np.cos(rotated_latitude)
+    assert_allclose(areas[at_sea], expected[at_sea], rtol=1e-4)
+
+
+def test_currents_take_no_difference_across_the_missing_part_of_a_grid():
+    east = np.r_[0:20:0.25, 340:360:0.25]
+    north = np.degrees(np.arctan(np.sinh(np.linspace(0.55, 1.3, 120))))
+    nodes = np.meshgrid(east, north)
+    dataset = with_sea(xr.Dataset(coords={"lon": east, "lat": north}), sea(*nodes))
+    found = dataset.geoid.geostrophic_velocity().northward_velocity
+    assert_allclose(found, exact_currents(*nodes)[1], atol=5e-3)

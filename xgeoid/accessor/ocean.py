@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from xgeoid.accessor._shared.models import GlobalModel
@@ -96,15 +97,18 @@ def _sea_surface(dataset: xr.Dataset) -> xr.Variable:
     return lookup.read(dataset, "sea_surface_height")
 
 
-def _warn_if_geoid_is_lacking(surface: xr.Variable, topography: xr.Variable) -> None:
+def _said_if_geoid_is_lacking(topography: Array, surface: Array) -> Array:
     """For a surface whose labels do not say that it is above the geoid already."""
-    if lazy.is_lazy(surface, topography) or not 0 < surface.std() < _HIGHEST_TOPOGRAPHY:
-        return
-    if abs(surface).max() < _HIGHEST_TOPOGRAPHY < abs(topography).median() / 2:
+    heights = np.abs(surface[np.isfinite(surface)])
+    results = np.abs(topography[np.isfinite(topography)])
+    if not (results.size and np.ptp(heights)):
+        return topography
+    if heights.max() < _HIGHEST_TOPOGRAPHY < np.median(results) / 2:
         warn(
             "The sea surface stays within 3 m of zero, and the geoid here does not. If it is above "
             "the geoid already, it is the dynamic topography itself: leave this step out."
         )
+    return topography
 
 
 def _one_of(key: str, *answers: str | None) -> str:
@@ -206,7 +210,7 @@ def dynamic_topography(
         geoid = field.quantity(points, "geoid_height")
         labels = field.description.labels
     topography = surface - moved(dataset, "surface", geoid, own, wanted)
-    _warn_if_geoid_is_lacking(surface, topography)
+    topography = lazy.apply(_said_if_geoid_is_lacking, topography, surface)
     labels |= {"ellipsoid": wanted.ellipsoid, "tide_system": wanted.tide_system}
     if smoothing is not None:
         (topography,) = _on_planes(dataset, topography, smoothing, _SMOOTHING)

@@ -1,6 +1,7 @@
 """Grids whose nodes each have their own longitude and latitude, as those of ocean models do."""
 
 import numpy as np
+from scipy import ndimage
 
 from xgeoid.core import sphere
 from xgeoid.core.constants import MEAN_RADIUS, Array
@@ -8,6 +9,9 @@ from xgeoid.core.parallel import kernel, map_slices
 
 _REACH = 4.0  # standard deviations of the Gaussian
 _LINES_IN_TASK = 16
+_NO_STEP = 1e-12  # radians; as at a pole
+_SURELY_A_JUMP = 4.0  # times the usual step; a shorter one must be a whole multiple of it
+_ROUNDING = 0.02  # of a step
 
 
 def vectors_of(longitude: Array, latitude: Array) -> Array:
@@ -22,7 +26,7 @@ def closes(vectors: Array, axis: int) -> bool:
         return False
     gap = np.linalg.norm(lines[0] - lines[-1], axis=-1)
     step = np.linalg.norm(lines[1] - lines[0], axis=-1)
-    known = step > 1e-12  # neither at a pole nor missing
+    known = step > _NO_STEP  # neither at a pole nor missing
     return bool(known.any() and np.mean(np.abs(gap[known] / step[known] - 1) < 0.5) > 0.9)
 
 
@@ -37,28 +41,69 @@ def with_first_column_again(values: Array) -> Array:
     return np.concatenate([values, values[..., :1]], axis=-1)
 
 
+def _usual_lengths(lengths: Array) -> Array:
+    """The median of each five steps along the first axis."""
+    size = (5,) + (1,) * (lengths.ndim - 1)
+    return ndimage.median_filter(np.nan_to_num(lengths), size, mode="mirror")
+
+
+def _are_jumps(lengths: Array) -> Array:
+    """Which steps along the first axis do not lead to a neighbour.
+
+    A grid that was cut to a mask leaves out whole lines. A model may put land at a dummy position.
+    """
+    usual = _usual_lengths(lengths)
+    ratio = lengths / np.where(usual > _NO_STEP, usual, np.inf)
+    is_multiple = (ratio > 1.5) & (np.abs(ratio - np.rint(ratio)) < _ROUNDING)
+    return is_multiple | (ratio > _SURELY_A_JUMP)
+
+
+def jumps(vectors: Array, axis: int) -> Array:
+    """For each node, whether the next along an axis is no neighbour of it."""
+    lines = np.moveaxis(vectors, axis, 0)
+    found = _are_jumps(np.linalg.norm(np.diff(lines, axis=0), axis=-1))
+    return np.moveaxis(np.vstack([found, np.zeros_like(found[:1])]), 0, axis)
+
+
+def _extents(vectors: Array, axis: int) -> Array:
+    """The mean of the steps to and from each node along an axis, without those that jump."""
+    steps = np.diff(np.moveaxis(vectors, axis, 0), axis=0)
+    steps[_are_jumps(np.linalg.norm(steps, axis=-1))] = np.nan
+    padded = np.pad(steps, [(1, 1), (0, 0), (0, 0)], constant_values=np.nan)
+    sides = np.stack([padded[:-1], padded[1:]])
+    means = np.nansum(sides, axis=0) / np.maximum(np.isfinite(sides).sum(axis=0), 1)
+    return np.moveaxis(means, 0, axis)
+
+
+def _sides(axis: Array) -> tuple[Array, Array]:
+    """Where each cell of an axis begins and ends: half a step from its node, and never a jump."""
+    steps = np.diff(axis)
+    lengths = np.abs(steps)
+    steps = np.where(_are_jumps(lengths), np.sign(steps) * _usual_lengths(lengths), steps)
+    halves = np.pad(steps, 1, "edge") / 2
+    return axis - halves[:-1], axis + halves[1:]
+
+
 def cell_areas(longitude: Array, latitude: Array) -> Array:
     """The area of each node's cell on the unit sphere.
 
     A cell's corners lie midway between four nodes. A last column that repeats the first has none.
     """
-    vectors = vectors_of(longitude, latitude)
     if (latitude == latitude[:, :1]).all() and (longitude == longitude[:1]).all():
-        widths = np.abs(np.gradient(np.unwrap(np.radians(longitude[0]))))
-        areas = np.outer(zone_areas(latitude[:, 0]), widths)
+        west, east = _sides(np.unwrap(np.radians(longitude[0])))
+        areas = np.outer(zone_areas(latitude[:, 0]), np.abs(east - west))
     else:
-        along_rows, along_columns = np.gradient(vectors, axis=(0, 1))
-        areas = np.linalg.norm(np.cross(along_rows, along_columns), axis=-1)
+        vectors = vectors_of(longitude, latitude)
+        areas = np.linalg.norm(np.cross(_extents(vectors, 0), _extents(vectors, 1)), axis=-1)
     if repeats_first_column(longitude, latitude):
         areas[:, -1] = 0
-    return np.nan_to_num(areas)
+    return areas
 
 
 def zone_areas(latitude: Array) -> Array:
     """For each of some latitudes in order, the area of its zone per radian of the unit sphere."""
-    beyond = np.pad(latitude, 1, "reflect", reflect_type="odd")
-    edges = np.clip((beyond[1:] + beyond[:-1]) / 2, -90, 90)
-    return np.abs(np.diff(np.sin(np.radians(edges))))
+    south, north = np.sin(np.radians(np.clip(_sides(latitude), -90, 90)))
+    return np.abs(north - south)
 
 
 def gaussian_sums(values: Array, vectors: Array, axis: int, sigma: float) -> Array:

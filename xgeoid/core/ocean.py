@@ -59,7 +59,8 @@ def smooth_curvilinear(
 ) -> Array:
     """As `smooth`, along the lines of any grid, with each cell's area as its weight.
 
-    The mean is round where the lines cross at right angles, as in most ocean models.
+    The mean is round where the lines cross at right angles, as in most ocean models. It does
+    not reach around land whose nodes have no true position.
     """
     if curvilinear.repeats_first_column(longitude, latitude):
         once = values[..., :-1], longitude[:, :-1], latitude[:, :-1]
@@ -73,8 +74,8 @@ def smooth_curvilinear(
     return sums[0] / np.where(at_sea & (sums[1] > 0), sums[1], np.nan)
 
 
-def _change_per_cell(values: Array, axis: int, periodic: bool) -> Array:
-    """The widest centred difference that stays at sea, else a one-sided one."""
+def _change_per_cell(values: Array, axis: int, periodic: bool, jumps: Array | None = None) -> Array:
+    """The widest centred difference that stays at sea and crosses no jump, else a one-sided one."""
     here = np.moveaxis(values, axis, -1)
     padding = [(0, 0)] * (values.ndim - 1) + [(2, 2)]
     if periodic:
@@ -85,6 +86,12 @@ def _change_per_cell(values: Array, axis: int, periodic: bool) -> Array:
     behind = padded[..., 1:-3]
     ahead = padded[..., 3:-1]
     two_ahead = padded[..., 4:]
+    if jumps is not None and jumps.any():
+        after = np.moveaxis(jumps, axis, -1)
+        two_behind = np.where(np.roll(after, 2, axis=-1), np.nan, two_behind)
+        behind = np.where(np.roll(after, 1, axis=-1), np.nan, behind)
+        ahead = np.where(after, np.nan, ahead)
+        two_ahead = np.where(np.roll(after, -1, axis=-1), np.nan, two_ahead)
     change = (8 * (ahead - behind) - (two_ahead - two_behind)) / 12  # exact up to degree four
     for narrower in ((ahead - behind) / 2, ahead - here, here - behind):
         change = np.where(np.isnan(change), narrower, change)
@@ -171,13 +178,13 @@ def geostrophic_curvilinear(
     at_sea = np.isfinite(topography + longitude + latitude)
     steps = []
     for axis in (0, 1):
-        is_closed = curvilinear.closes(vectors, axis)
+        along = axis - 2, curvilinear.closes(vectors, axis), curvilinear.jumps(vectors, axis)
         to_east = to_north = np.zeros(())
         for k in range(3):
-            turn = _change_per_cell(np.where(at_sea, vectors[..., k], np.nan), axis - 2, is_closed)
+            turn = _change_per_cell(np.where(at_sea, vectors[..., k], np.nan), *along)
             to_east = to_east + turn * east[..., k] * prime_vertical
             to_north = to_north + turn * north[..., k] * meridian
-        rise = _change_per_cell(np.where(at_sea, topography, np.nan), axis - 2, is_closed)
+        rise = _change_per_cell(np.where(at_sea, topography, np.nan), *along)
         steps.append((to_east, to_north, rise))
     (east_0, north_0, rise_0), (east_1, north_1, rise_1) = steps
     area = east_0 * north_1 - east_1 * north_0
