@@ -412,3 +412,102 @@ def test_a_spectrum_of_errors_and_of_a_difference(egm2008):
     other["sine"][7, 3] += 1e-9
     variances = egm2008.geoid.spectrum(reference=other).degree_variance
     assert_allclose(variances, (np.arange(31) == 7) * (RADIUS * 1e-9) ** 2, atol=1e-15)
+
+
+NORTH = (GLOBE.latitude > 30).broadcast_like(GLOBE)  # it inherits the latitude's name and labels
+SPOT = xr.Dataset({"longitude": -45.0, "latitude": 70.0})
+
+
+def as_given(model, is_lazy):
+    return model.chunk() if is_lazy else model
+
+
+def laser_note(folder, months):
+    """Simulated, with the month's number in C20's last digits."""
+    starts = pd.date_range("2010-01", periods=months + 1, freq="MS")
+    days = (starts - pd.Timestamp("1858-11-17")).days
+    rows = [
+        f"{days[k]}.0 2010.0 {-4.8417e-4 + k * 1e-11:.12e} 1.0 0.1 {days[k + 1]}.0 2010.1"
+        for k in range(months)
+    ]
+    (folder / "note.txt").write_text("\n".join(["C20 is zero tide", *rows]))
+    return folder / "note.txt"
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_a_difference_has_no_permanent_tide_to_convert(is_lazy):
+    plain = as_given(change(4, 3), is_lazy)
+    assert (plain.geoid.to_tide_system("tide_free").cosine == plain.cosine).all()
+    whole = series(4, 3).assign_attrs(tide_system="tide_free")
+    less = whole.geoid.subtract(plain)
+    assert_allclose(less.cosine, whole.cosine - plain.cosine, rtol=0, atol=1e-19)
+    moved = as_given(whole, is_lazy).geoid.to_tide_system("zero_tide")
+    assert_allclose((moved.cosine - whole.cosine)[:, 2, 0], -4.2e-9, rtol=0.01)
+
+
+def test_lazy_coefficients_are_judged_when_they_are_read(tmp_path):
+    plain = change(4, 3)
+    with dask.config.set(scheduler=never):
+        replaced = plain.chunk().geoid.replace_coefficients(laser_note(tmp_path, 3))
+        of_whole = series(4, 3).chunk().geoid.spectrum(WATER)
+    with pytest.raises(InputError, match="subtract afterwards"):
+        replaced.compute()
+    with pytest.raises(InputError, match="reference="):
+        of_whole.compute()
+    lazy, loaded = (own.geoid.spectrum(WATER).degree_variance for own in (plain.chunk(), plain))
+    assert_allclose(lazy, loaded)
+
+
+@pytest.mark.parametrize("stamps", ["MS", "ME"])
+def test_months_that_are_named_by_their_first_or_last_day_take_their_own_rows(stamps, tmp_path):
+    months = series(4, 40).assign_coords(time=pd.date_range("2010-01", periods=40, freq=stamps))
+    note = laser_note(tmp_path, 40)
+    expected = -4.8417e-4 + 1e-11 * np.arange(40)
+    assert_allclose(months.geoid.replace_coefficients(note).cosine[:, 2, 0], expected, 0, 1e-15)
+    alone = months.isel(time=[14]).geoid.replace_coefficients(note)
+    assert_allclose(alone.cosine[0, 2, 0], expected[14], 0, 1e-15)
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+@pytest.mark.parametrize("gap", [0, 2])
+def test_a_gap_stays_a_gap_and_leaves_the_other_months_alone(gap, is_lazy, tmp_path):
+    every = series(months=5)
+    every = every.assign_coords(exact_time=every.time)
+    known = every.drop_isel(time=gap)
+    note = laser_note(tmp_path, 5)
+
+    def results(months):
+        months = months.geoid.replace_coefficients(note).geoid.destripe()
+        mass = months.geoid.regional_mass(NORTH, reference="mean")
+        return [
+            mass.mass_change,
+            mass.mass_change_error,
+            water(SPOT, months, reference="mean"),
+            SPOT.geoid.synthesize(months, quantities="gravity").model_gravity,
+            months.geoid.spectrum().degree_variance.sum("degree", skipna=False),
+        ]
+
+    filled = as_given(known.reindex(time=every.time), is_lazy)
+    for found, expected in zip(results(filled), results(known), strict=True):
+        assert_allclose(found, expected.reindex(time=every.time), rtol=1e-6)
+
+
+def test_times_are_the_same_whatever_coordinates_go_with_them():
+    months = series(4, 3)
+    other = months.geoid.to_tide_system("tide_free").geoid.subtract("mean")
+    assert abs(months.geoid.subtract("mean").geoid.subtract(other).cosine).max() < 1e-18
+    first = SPOT.geoid.synthesize(months, quantities=WATER, reference="mean")
+    assert_allclose(water(first, months, reference="mean"), first[f"model_{WATER}"])
+    with pytest.raises(InputError, match="drop the dataset's 'time'"):
+        water(SPOT.assign_coords(time=months.time[0].values), months, reference="mean")
+
+
+@given(st.sets(st.integers(0, 11), min_size=1), st.sets(st.integers(0, 5), min_size=1))
+def test_a_mask_that_is_cut_to_its_region_keeps_its_area(sectors, zones):
+    """Whole columns and rows drop out, as when a region lies across the seam."""
+    in_sector = (GLOBE.longitude // 30).isin(list(sectors))
+    mask = ((GLOBE.latitude + 90) // 30).isin(list(zones)) & in_sector
+    south = np.radians(30 * np.array(list(zones)) - 90)
+    area = np.radians(30) * len(sectors) * (np.sin(south + np.pi / 6) - np.sin(south)).sum()
+    found = change(2).geoid.regional_mass(mask.where(mask, drop=True)).region_area
+    assert_allclose(found, area * RADIUS**2)

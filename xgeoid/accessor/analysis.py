@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xgeoid.accessor._shared.models import GlobalModel, refuse_whole_field
+from xgeoid.accessor._shared.models import GlobalModel, of_a_change
 from xgeoid.conventions import lazy, lookup, positions
 from xgeoid.conventions.frame import horizontal
 from xgeoid.conventions.frame.reference import reference_of
@@ -17,12 +17,13 @@ from xgeoid.core.errors import InputError, choose, warn
 from xgeoid.core.gridding.regular import even_axis
 from xgeoid.core.harmonics import analysis, loading
 from xgeoid.core.harmonics.analysis import Parallels
-from xgeoid.core.harmonics.conventions import C20_RANGE, Content, anomaly_factors, degree_power
+from xgeoid.core.harmonics.conventions import C20_RANGE, anomaly_factors, degree_power
 from xgeoid.io import model_errors
 from xgeoid.io.coefficients import model_dataset
 from xgeoid.io.geographiclib import publisher_level
 from xgeoid.io.model_changes import PARTS, difference, sigmas_of
-from xgeoid.io.models import CHANGE, NGA_GM, NGA_RADIUS, load_model
+from xgeoid.io.model_contents import CHANGE, known_steps
+from xgeoid.io.models import NGA_GM, NGA_RADIUS, load_model
 
 _WATER = ("equivalent_water_height", "model_equivalent_water_height")
 _GEOID = ("geoid_height", "model_geoid_height")
@@ -224,8 +225,6 @@ def spectrum(
         model = difference(model, reference)
     source = GlobalModel(model)
     degree, gm, radius = source.max_degree, model.attrs["gm"], model.attrs["radius"]
-    if quantity == "equivalent_water_height" and source.content is not Content.DIFFERENCE:
-        refuse_whole_field(source.name)
     of_anomaly = anomaly_factors(degree, gm, radius)
     factors = {
         "geoid_height": np.full(degree + 1, radius),
@@ -239,6 +238,8 @@ def spectrum(
     is_mass = (model["degree"] == 0).variable & is_whole  # which some files store as zero
     disturbing = (cosine - normal * is_whole).where(~is_mass, 0.0)
     powers = {"degree_variance": _power(model.assign(cosine=disturbing))}
+    if quantity == "equivalent_water_height":
+        powers["degree_variance"] = of_a_change(powers["degree_variance"], model)
     sigmas = sigmas_of(model)
     if sigmas is not None:
         powers["error_degree_variance"] = _power(sigmas)
@@ -246,7 +247,10 @@ def spectrum(
         of_coefficients = known / np.where(of_anomaly > 0, of_anomaly, np.inf) ** 2
         powers["error_degree_variance"] = xr.Variable("degree", of_coefficients)
     result = xr.Dataset(coords=source.steps | {"degree": model.variables["degree"]})
+    is_known = known_steps(model)
     for name, power in powers.items():
+        if set(is_known.dims) <= set(power.dims):
+            power = power.where(is_known)
         words = f"{name} of the {quantity}".replace("_", " ")
         labels = {"units": _UNITS[quantity], "long_name": words, "quantity": quantity}
         result[name] = (power.dims, (power * xr.Variable("degree", factors**2)).data, labels)

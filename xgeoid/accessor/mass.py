@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from xgeoid.accessor._shared.models import GlobalModel, refuse_whole_field
+from xgeoid.accessor._shared.models import GlobalModel, of_a_change
 from xgeoid.conventions import lazy, lookup, positions, provenance, search
 from xgeoid.conventions.frame import horizontal
 from xgeoid.conventions.types import Data, ModelLike
@@ -11,10 +11,10 @@ from xgeoid.core import curvilinear
 from xgeoid.core.constants import Array
 from xgeoid.core.errors import InputError
 from xgeoid.core.harmonics import analysis, loading
-from xgeoid.core.harmonics.conventions import C20_RANGE, Content
 from xgeoid.core.harmonics.field import gaussian_weights
 from xgeoid.io.model_changes import PARTS, difference, sigmas_of
-from xgeoid.io.models import CHANGE, load_model
+from xgeoid.io.model_contents import CHANGE
+from xgeoid.io.models import load_model
 
 
 def _cells(mask: Data) -> tuple[Array, Array, Array]:
@@ -36,13 +36,6 @@ def _cells(mask: Data) -> tuple[Array, Array, Array]:
     areas = share * curvilinear.cell_areas(longitude.values, latitude.values)
     inside = areas > 0
     return longitude.values[inside], latitude.values[inside], areas[inside]
-
-
-def _checked_change(values: Array, c20: Array, name: str) -> Array:
-    """For lazy coefficients, whose low degrees are seen only now."""
-    if (np.abs(c20) > C20_RANGE).any():
-        refuse_whole_field(name)
-    return values
 
 
 def regional_mass(
@@ -92,9 +85,6 @@ def regional_mass(
     if reference is not None:
         model = difference(model, reference)
     source = GlobalModel(model)
-    is_lazy = lazy.is_lazy(model)
-    if source.content is not Content.DIFFERENCE and not is_lazy:
-        refuse_whole_field(source.name)
     degree = source.max_degree
     radius = model.attrs["radius"]
     factors = loading.water_factors(degree, model.attrs["gm"], radius)
@@ -116,10 +106,7 @@ def regional_mass(
         )
         return (cosine + sine).sum(["degree", "order"], skipna=False)
 
-    heights = {"": summed(model, 1)}
-    if source.content is not Content.DIFFERENCE:
-        c20 = model.variables["cosine"].isel(degree=min(2, degree), order=0)
-        heights[""] = lazy.apply(_checked_change, heights[""], c20, source.name)
+    heights = {"": of_a_change(summed(model, 1), model)}
     sigmas = sigmas_of(model)
     if sigmas is not None:
         heights["_error"] = summed(sigmas, 2) ** 0.5

@@ -23,7 +23,8 @@ from xgeoid.core.errors import InputError, choose, warn
 from xgeoid.core.harmonics.conventions import Content
 from xgeoid.core.harmonics.field import OF_A_LOAD, QUANTITIES, gaussian_weights
 from xgeoid.io.model_changes import difference
-from xgeoid.io.models import CHANGE, check_degree, load_model
+from xgeoid.io.model_contents import CHANGE
+from xgeoid.io.models import check_degree, load_model
 
 
 def _quantities(quantities: Names) -> list[str]:

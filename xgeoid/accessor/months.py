@@ -9,6 +9,7 @@ import xarray as xr
 from xgeoid.conventions import lazy
 from xgeoid.conventions.types import ModelLike
 from xgeoid.core import tides
+from xgeoid.core.constants import Array
 from xgeoid.core.errors import InputError, warn
 from xgeoid.core.harmonics import destriping
 from xgeoid.core.harmonics.conventions import C20_RANGE, Content
@@ -17,7 +18,8 @@ from xgeoid.io import epochs, technical_notes
 from xgeoid.io.epochs import Epoch
 from xgeoid.io.files import PathLike, as_list
 from xgeoid.io.model_changes import PARTS, difference, matched
-from xgeoid.io.models import content_of_model, load_model
+from xgeoid.io.model_contents import content_of_model, known_steps, steps_that_are
+from xgeoid.io.models import load_model
 from xgeoid.io.technical_notes import Replacement
 
 _MONTHS_LISTED = 12
@@ -54,8 +56,7 @@ def subtract(dataset: xr.Dataset, reference: ModelLike) -> xr.Dataset:
     return difference(load_model(dataset), reference)
 
 
-def _years(model: xr.Dataset) -> xr.Variable:
-    times = epochs.times_of(model)
+def _years(times: xr.Variable) -> xr.Variable:
     years = [epochs.decimal_year(pd.Timestamp(time)) for time in times.values.flat]
     return xr.Variable(times.dims, np.reshape(years, times.shape))
 
@@ -67,7 +68,18 @@ def _with_data(model: xr.Dataset, name: str, values: xr.Variable) -> xr.Dataset:
     return model.assign({name: xr.Variable(values.dims, values.data, old.attrs)})
 
 
-def _replaced(model: xr.Dataset, note: Replacement, rows: xr.Variable) -> xr.Dataset:
+def _unless_a_change(is_whole: Array) -> Array:
+    if (is_whole == 0).any():
+        raise InputError(
+            "The notes hold whole values, and this model is a difference. Replace the "
+            "coefficients first, and subtract afterwards."
+        )
+    return is_whole
+
+
+def _replaced(
+    model: xr.Dataset, note: Replacement, rows: xr.Variable, is_whole: xr.Variable
+) -> xr.Dataset:
     attrs = model.attrs
     factor = rescaling_factors(
         np.array(note.degree),
@@ -85,7 +97,7 @@ def _replaced(model: xr.Dataset, note: Replacement, rows: xr.Variable) -> xr.Dat
             )
         values = values + tides.c20_shift(note.tide_system, attrs["tide_system"])
     place = (model["degree"] == note.degree) & (model["order"] == note.order)
-    stays = ~(place.variable & xr.Variable(rows.dims, np.isfinite(values)))
+    stays = ~(place.variable & xr.Variable(rows.dims, np.isfinite(values)) & is_whole)
     for name, new in ((note.part, values), (f"{note.part}_error", note.sigmas[rows.values])):
         if name in model:
             mended = model.variables[name].where(stays, xr.Variable(rows.dims, new))
@@ -96,7 +108,8 @@ def _replaced(model: xr.Dataset, note: Replacement, rows: xr.Variable) -> xr.Dat
 def replace_coefficients(dataset: xr.Dataset, *paths: PathLike) -> xr.Dataset:
     """Put in the low degrees that GRACE measures badly, from its technical notes.
 
-    Each month takes the note's row whose span holds it. C20 is converted to the model's tide
+    Each month takes the note's row whose span holds its middle. Times that are all the first or
+    the last day of a month stand for those calendar months. C20 is converted to the model's tide
     system. C30 is replaced where TN-14 gives one, which is from March 2012. A month without a
     row keeps its own values, and a warning lists it.
 
@@ -135,17 +148,13 @@ def replace_coefficients(dataset: xr.Dataset, *paths: PathLike) -> xr.Dataset:
     names = [note.name for note in notes]
     if len(set(names)) < len(names):
         raise InputError("Two of the notes give the same coefficient. Leave one out.")
-    if content_of_model(model) is not Content.EARTH:
-        raise InputError(
-            "The notes hold whole values, and this model is a difference. Replace the "
-            "coefficients first, and subtract afterwards."
-        )
-    years = _years(model)
+    is_whole = lazy.apply(_unless_a_change, steps_that_are(model, Content.EARTH)) == 1
+    years = _years(epochs.middles_of_months(epochs.times_of(model)))
     months = np.datetime_as_string(epochs.times_of(model).values, "M")
     lacking: dict[tuple[str, ...], list[str]] = {}
     for note in notes:
         rows = years.copy(data=note.rows_for(years.values))
-        model = _replaced(model, note, rows)
+        model = _replaced(model, note, rows, is_whole)
         lacking.setdefault(tuple(np.extract(rows.values < 0, months)), []).append(note.name)
     lacking.pop((), None)
     for unmatched, which in lacking.items():
@@ -202,6 +211,7 @@ def destripe(dataset: xr.Dataset, *, min_order: int = 5) -> xr.Dataset:
             "model that was filtered alike, or take one off first with .geoid.subtract."
         )
     sizes: dict[Hashable, int] = {key: model.sizes[key] for key in _BY_ORDER}
+    is_known = known_steps(model)
     for name in (*PARTS, *(f"{part}_error" for part in PARTS)):
         if name in model:
             kept = static.get(name, 0.0)
@@ -210,7 +220,7 @@ def destripe(dataset: xr.Dataset, *, min_order: int = 5) -> xr.Dataset:
             filtered = lazy.apply(
                 destriping.destripe, *arguments, core=[_BY_ORDER, (), ()], onto=sizes
             )
-            model = _with_data(model, name, filtered + kept)
+            model = _with_data(model, name, (filtered + kept).where(is_known))
     return model.assign_attrs(destriped_from_order=min_order)
 
 
@@ -250,7 +260,7 @@ def remove_trend(
             f"{trend.attrs['name']} is no set of rates. Give one model whose coefficients are "
             "changes in a year."
         )
-    years = _years(model)
+    years = _years(epochs.times_of(model))
     start = epochs.to_timestamp(epoch)
     if start is None and years.size == 1:
         raise InputError("A single month has no trend of its own. Give epoch=, to count from.")

@@ -70,6 +70,17 @@ def _of_frame(frame: pd.DataFrame) -> xr.Dataset:
     return systems.with_crs(dataset, crs)
 
 
+def _of_array(array: xr.DataArray, name: str) -> xr.Dataset:
+    """What is made from a coordinate, as ``latitude > 60`` is, inherits its name and its labels."""
+    marks = ("standard_name", "units")
+    own = [array.attrs.get(key) for key in marks]
+    is_angle = own[0] in ("longitude", "latitude") or str(own[1]).startswith("degree")
+    if is_angle and any(own == [c.attrs.get(key) for key in marks] for c in array.coords.values()):
+        array = array.drop_attrs(deep=False)
+    is_unnamed = array.name is None or array.name in array.coords
+    return array.to_dataset(name=name if is_unnamed else array.name)
+
+
 def as_dataset(data: object, keyword: str, name: str = "value") -> xr.Dataset:
     """Accept a Dataset, a DataArray or a DataFrame."""
     if isinstance(data, xr.Dataset | xr.DataArray) and data.sizes.get("band") == 1:
@@ -77,7 +88,7 @@ def as_dataset(data: object, keyword: str, name: str = "value") -> xr.Dataset:
     if isinstance(data, xr.Dataset):
         return data
     if isinstance(data, xr.DataArray):
-        return data.to_dataset(name=name if data.name is None else data.name)
+        return _of_array(data, name)
     if isinstance(data, pd.DataFrame):
         return _of_frame(data)
     raise InputError(

@@ -66,9 +66,23 @@ def middle_of(text: str) -> pd.Timestamp | None:
 
 def times_of(model: xr.Dataset) -> xr.Variable:
     """The middle of each step of a series, or of a single month."""
-    for name in ("exact_time", "time"):  # lenapy's time is the middle of the calendar month
-        if name in model.coords:
-            if model[name].dtype.kind != "M":
-                raise InputError(f"The model's {name} must hold dates. Convert it to datetime64.")
-            return model.variables[name].to_base_variable().compute()
+    # lenapy's time is the middle of the calendar month.
+    names = [name for name in ("exact_time", "time") if name in model.coords]
+    if names:
+        times = model.variables[names[0]].to_base_variable().compute()
+        if times.dtype.kind == "M" and times.isnull().any():  # as in a month that fills a gap
+            times = times.fillna(model.variables[names[-1]].to_base_variable())
+        if times.dtype.kind != "M" or times.isnull().any():
+            raise InputError(f"The model's {names[0]} must hold dates. Convert it to datetime64.")
+        return times
     return xr.Variable((), middle_of_period(model).as_unit("ns").to_datetime64())
+
+
+def middles_of_months(times: xr.Variable) -> xr.Variable:
+    """The times as they are, unless all only name a month, by its first day or by its last."""
+    days = pd.DatetimeIndex(times.values.ravel())
+    if not (days.is_normalized and (days.is_month_start.all() or days.is_month_end.all())):
+        return times
+    middles = days + pd.to_timedelta(days.days_in_month / 2 + 1 - days.day, "D")
+    # One time alone may be the true middle of a solution that spans two months.
+    return times if times.size == 1 else times.copy(data=middles.values.reshape(times.shape))

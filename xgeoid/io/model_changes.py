@@ -1,6 +1,7 @@
 """One model less another, or less its own mean, with the errors of that."""
 
 import os
+from collections.abc import Hashable
 from pathlib import PurePath
 
 import numpy as np
@@ -10,7 +11,8 @@ from xgeoid.conventions import lazy
 from xgeoid.conventions.types import ModelLike
 from xgeoid.core.errors import InputError, warn
 from xgeoid.io.coefficients import with_constants_kept
-from xgeoid.io.models import CHANGE, in_scale_of, load_model
+from xgeoid.io.model_contents import CHANGE, known_steps
+from xgeoid.io.models import in_scale_of, load_model
 
 PARTS = ["cosine", "sine"]
 _OF_THE_GEOID = ("height_offset", "reference_gm", "reference_potential")
@@ -40,6 +42,11 @@ def matched(other: ModelLike, model: xr.Dataset) -> xr.Dataset:
     return in_scale_of(load_model(loaded, max_degree=degree), model.attrs)
 
 
+def have_same(first: xr.Dataset, second: xr.Dataset, dimension: Hashable) -> bool:
+    """Whether two datasets have the same steps, whatever other coordinates go with them."""
+    return first[dimension].variable.equals(second[dimension].variable)
+
+
 def difference(model: xr.Dataset, reference: ModelLike, with_errors: bool = True) -> xr.Dataset:
     """The model less a reference: "mean", "first" or another model.
 
@@ -50,9 +57,9 @@ def difference(model: xr.Dataset, reference: ModelLike, with_errors: bool = True
     if isinstance(reference, str) and reference in ("mean", "first"):
         if "time" not in model.dims:
             raise InputError(f"reference={reference!r} needs a model with several times.")
-        count = model.sizes["time"]
-        shares = np.full(count, 1 / count) if reference == "mean" else np.arange(count) == 0
-        share = xr.DataArray(shares.astype(float), dims="time")
+        is_first = xr.Variable("time", np.arange(model.sizes["time"]) == 0)
+        counts = known_steps(model) if reference == "mean" else is_first
+        share = xr.DataArray(counts / counts.sum("time"))
         series = model[PARTS]
         base = series.mean("time") if reference == "mean" else series.isel(time=0, drop=True)
         if variances is not None:  # each month is in the reference too, by its share
@@ -63,7 +70,7 @@ def difference(model: xr.Dataset, reference: ModelLike, with_errors: bool = True
             raise InputError(
                 f"The reference ends at degree {base.attrs['max_degree']}. Give that as max_degree."
             )
-        if "time" in base.dims and "time" in model.dims and not base["time"].equals(model["time"]):
+        if "time" in base.dims and "time" in model.dims and not have_same(base, model, "time"):
             raise InputError("The two series differ in their times. Select the same of both.")
         of_base = sigmas_of(base) if variances is not None else None
         if variances is not None and of_base is not None:

@@ -11,7 +11,8 @@ from xgeoid.core.harmonics import combination
 from xgeoid.core.harmonics.conventions import Content, anomaly_degree_variances
 from xgeoid.io import model_errors
 from xgeoid.io.model_changes import PARTS
-from xgeoid.io.models import Model, content_of_model, in_scale_of, load_model
+from xgeoid.io.model_contents import content_of_model
+from xgeoid.io.models import Model, in_scale_of, load_model
 
 
 @checks_options

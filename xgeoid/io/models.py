@@ -15,14 +15,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xgeoid.conventions import lazy
 from xgeoid.conventions.option_ranges import checks_options
 from xgeoid.conventions.variables import simplify
 from xgeoid.core import tides
 from xgeoid.core.constants import Array
 from xgeoid.core.ellipsoids import get_ellipsoid
 from xgeoid.core.errors import InputError, UnavailableError, warn
-from xgeoid.core.harmonics.conventions import Content, content_of
+from xgeoid.core.harmonics.conventions import Content
 from xgeoid.core.harmonics.scaling import rescaling_factors
 from xgeoid.core.limits import check_limit
 from xgeoid.datasets import registry
@@ -30,13 +29,12 @@ from xgeoid.io import epochs, geographiclib, icgem, icgem_terms, kinds, lenapy_l
 from xgeoid.io.coefficients import constants_through_arithmetic, with_constants_kept
 from xgeoid.io.epochs import Epoch
 from xgeoid.io.files import PathLike, as_list, atomic, existing, head, sha256, unpacked
+from xgeoid.io.model_contents import content_of_model, steps_that_are
 
 Model: TypeAlias = xr.Dataset | PathLike
 BUNDLED = "EGM2008-360"
 # NGA's offsets on WGS84, in metres, for its models that come as ICGEM files.
 _HEIGHT_OFFSETS = {"EGM2008": -0.41, "EGM96": -0.53}
-#: The attribute of a model that is known to be a difference, which says against what.
-CHANGE = "change_against"
 _LONGEST_STEM = 40  # characters of a file's name in that of its cache
 _CACHE_FROM = 2**20  # bytes; a smaller text is parsed as fast as it is looked up
 _CACHE_ERRORS = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
@@ -222,16 +220,6 @@ def _completed(model: xr.Dataset, max_degree: int | None, given: _Constants) -> 
     return with_constants_kept(model.assign_attrs(max_degree=model.sizes["degree"] - 1))
 
 
-def content_of_model(model: xr.Dataset) -> Content:
-    """What a model's coefficients are. Lazy ones pass for the Earth's until they are read."""
-    cosine = model.variables["cosine"].transpose(..., "order", "degree")
-    if lazy.is_lazy(cosine):
-        return Content.DIFFERENCE if CHANGE in model.attrs else Content.EARTH
-    content = content_of(cosine[(0,) * (cosine.ndim - 2)].values)
-    # A large load passes the limits of a difference; but a model may have been added back.
-    return Content.DIFFERENCE if CHANGE in model.attrs and content is not Content.EARTH else content
-
-
 def _with_constants(model: xr.Dataset, given: _Constants) -> xr.Dataset:
     """The model with a name, a scale and a tide system. What it states cannot be overruled."""
     unstated = {"name": "unnamed", "tide_system": "unknown", "gm": np.nan, "radius": np.nan}
@@ -312,10 +300,10 @@ def _stack(models: list[xr.Dataset], times: list[pd.Timestamp | None]) -> xr.Dat
 def in_scale_of(model: xr.Dataset, target: Mapping[str, str | float]) -> xr.Dataset:
     """The same field, with the gm, radius and tide system of other attributes."""
     own = model.attrs
-    # The permanent tide has cancelled in a difference.
-    is_whole = content_of_model(model) is not Content.DIFFERENCE
-    if own["tide_system"] != target["tide_system"] and is_whole:
-        model = with_tide_system(model, own["tide_system"], str(target["tide_system"]))
+    systems = own["tide_system"], str(target["tide_system"])
+    needs_none = "unknown" in systems and content_of_model(model) is Content.DIFFERENCE
+    if systems[0] != systems[1] and not needs_none:
+        model = with_tide_system(model, *systems)
     factors = rescaling_factors(
         model["degree"].values,
         gm=own["gm"],
@@ -341,6 +329,9 @@ def with_tide_system(model: xr.Dataset, source: str, target: str) -> xr.Dataset:
             "State it, as in load_model(path, tide_system='zero_tide')."
         )
     is_c20 = (model["degree"] == 2) & (model["order"] == 0)
-    shifted = model["cosine"] + is_c20 * tides.c20_shift(source, target)
+    # The permanent tide has cancelled in a difference.
+    has_tide = steps_that_are(model, Content.DIFFERENCE) == 0
+    shift = is_c20.variable * has_tide * tides.c20_shift(source, target)
+    shifted = model.variables["cosine"] + shift
     cosine = model["cosine"].copy(data=shifted.data)  # with its attributes
     return with_constants_kept(model.assign(cosine=cosine).assign_attrs(tide_system=target))

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from xgeoid.core.constants import Array
 from xgeoid.core.errors import InputError, warn
 from xgeoid.core.harmonics.conventions import C20_RANGE, EARTH_C20
-from xgeoid.io import icgem, shm
+from xgeoid.io import epochs, icgem, shm
 from xgeoid.io.files import PathLike, read_text, unknown_format, unpacked
 from xgeoid.io.numbers import fortran_float
 
@@ -20,8 +21,7 @@ from xgeoid.io.numbers import fortran_float
 GM = 3.986004415e14  # m3/s2
 RADIUS = 6378136.3  # m
 _SIGMA_UNIT = 1e-10
-_DAYS_IN_A_YEAR = 365.2425
-_MJD_OF_2000 = 51544
+_MJD_ZERO = pd.Timestamp("1858-11-17")
 _LASER_ROW = re.compile(r"^[ \t]*\d{5}\.\d*[ \t]+\d{4}\.\d+[ \t].*$", re.MULTILINE)
 _MONTH = 30.0  # days, for a row that gives no end
 
@@ -47,7 +47,7 @@ class Replacement:
     def rows_for(self, years: Array) -> Array:
         """For each time, the row that holds it and whose middle is nearest; else -1."""
         time = years[..., None]
-        holds = (self.start <= time) & (time <= self.end)
+        holds = (self.start <= time) & (time < self.end)
         distance = np.where(holds, np.abs(time - (self.start + self.end) / 2), np.inf)
         return np.where(holds.any(axis=-1), distance.argmin(axis=-1), -1)
 
@@ -78,6 +78,11 @@ def _degree_one(text: str, path: Path) -> list[Replacement]:
     return results
 
 
+def _years_of(days: Array) -> Array:
+    """Modified Julian days as decimal years."""
+    return np.array([epochs.decimal_year(_MJD_ZERO + pd.Timedelta(days=day)) for day in days])
+
+
 def _from_laser_ranging(text: str, path: Path) -> list[Replacement]:
     """Rows of a day and a year; a value, its change and its sigma, once or twice; and the end."""
     try:
@@ -90,7 +95,7 @@ def _from_laser_ranging(text: str, path: Path) -> list[Replacement]:
     if width not in (5, 7, 10) or not (np.abs(table[:, 2] - EARTH_C20) < C20_RANGE).all():
         raise InputError(f"{path} does not have C20 in its third column. Give TN-14 or TN-11.")
     days = table[:, 0], table[:, -2] if width > 5 else table[:, 0] + _MONTH
-    start, end = (2000 + (day - _MJD_OF_2000) / _DAYS_IN_A_YEAR for day in days)
+    start, end = map(_years_of, days)
     stated = re.search(r"tide[ _-]free|zero[ _-]tide", text.lower())
     if stated is None:
         warn(f"{path.name} states no tide system. Its C20 is taken as zero-tide, like TN-14's.")

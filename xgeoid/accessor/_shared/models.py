@@ -25,7 +25,9 @@ from xgeoid.core.harmonics.field import AT_SEA_LEVEL, OF_A_LOAD, Field, Level
 from xgeoid.core.harmonics.series import fingerprint
 from xgeoid.core.parallel import map_slices
 from xgeoid.io import model_errors
-from xgeoid.io.models import CHANGE, content_of_model, load_model
+from xgeoid.io.model_changes import have_same
+from xgeoid.io.model_contents import CHANGE, content_of_model, steps_that_are
+from xgeoid.io.models import load_model
 
 #: The quantities that a band of degrees, or a difference of models, does not have.
 WHOLE_FIELD = frozenset({"potential", "gravity", "gravitation"})
@@ -52,14 +54,16 @@ def terrain_degree(max_degree: int) -> int:
 
 @dataclass(frozen=True)
 class _FieldBuilder:
-    """Makes a `Field` of one set of coefficients, which may arrive only in a dask task."""
+    """Makes a `Field` of coefficients that may arrive only in a dask task; of a gap, None."""
 
     name: str
     template: Field  # without its coefficients
     needs_whole_field: bool
     needs_a_change: bool
 
-    def __call__(self, cosine: Array, sine: Array, *correction: Array) -> Field:
+    def __call__(self, cosine: Array, sine: Array, *correction: Array) -> Field | None:
+        if conventions.is_gap(cosine):
+            return None
         series = (_contiguous(correction[0]), _contiguous(correction[1])) if correction else None
         field = replace(
             self.template, cosine=_contiguous(cosine), sine=_contiguous(sine), correction=series
@@ -81,6 +85,18 @@ def refuse_whole_field(name: str) -> NoReturn:
     )
 
 
+def _unless_whole(values: Array, is_change: Array, name: str) -> Array:
+    if (is_change == 0).any():
+        refuse_whole_field(name)
+    return values
+
+
+def of_a_change(values: xr.Variable, model: xr.Dataset) -> xr.Variable:
+    """Values that need a difference of models. A whole one is refused as soon as it is read."""
+    is_change = steps_that_are(model, Content.DIFFERENCE)
+    return lazy.apply(_unless_whole, values, is_change, str(model.attrs["name"]))
+
+
 def _check_content(name: str, content: Content, needs_whole_field: bool) -> None:
     if content is Content.OTHER:
         raise InputError(
@@ -95,8 +111,10 @@ def _check_content(name: str, content: Content, needs_whole_field: bool) -> None
 
 
 def _evaluate(
-    latitude: Array, longitude: Array, height: Array, field: Field, names: str, above: str
+    latitude: Array, longitude: Array, height: Array, field: Field | None, names: str, above: str
 ) -> list[Array]:
+    if field is None:
+        return [np.array(np.nan) for _ in names.split()]
     return field.evaluate(names.split(), longitude, latitude, height, above)
 
 
@@ -326,10 +344,11 @@ class GlobalModel:
         template = self._template(weights, direct)
         build = _FieldBuilder(self.name, template, needs_whole_field, needs_a_change)
         for key in self.further_dims:
-            if key in dataset.dims and not dataset[key].equals(self.coefficients[key]):
+            is_there = key in dataset.dims or key in dataset.variables
+            if is_there and not have_same(dataset, self.coefficients, key):
                 raise InputError(
                     f"The dataset and the model differ along {key!r}. Select the same steps of "
-                    "both."
+                    f"both, or drop the dataset's {key!r}."
                 )
         coefficients = [_by_order(self.coefficients, name) for name in arrays]
         names = " ".join(quantities)

@@ -54,6 +54,15 @@ def content_of(cosine: Array) -> Content:
     return Content.DIFFERENCE if abs(low[0, 2]) < C20_RANGE else Content.OTHER
 
 
+def is_gap(cosine: Array) -> bool:
+    """Whether coefficients (order, degree) are missing, as in a month without a solution.
+
+    Single NaNs stand for zero. So may degrees zero and one be there, which readers fill in.
+    """
+    above_one = cosine[:, min(2, cosine.shape[1] - 1) :]
+    return bool(np.isnan(above_one[0, 0]) and np.isnan(above_one).all())
+
+
 def level_of_potential(gm: float, w0: float, ellipsoid: Ellipsoid) -> Level:
     r"""The degree-zero term of the geoid that has a given potential.
 
