@@ -98,6 +98,14 @@ def test_helmert_forms_a_ships_anomaly_at_sea_level_in_shallow_water_too(extra, 
     assert_allclose(point.geoid.helmert(sea=sea).helmert_anomaly, 10 + 0.3086 * height, atol=0.01)
 
 
+def test_a_station_that_was_taken_for_a_ship_can_be_put_ashore_again():
+    point = points(latitude=45.0, height=-50.0, gravity=somigliana(45.0), terrain_correction=0.0)
+    afloat = point.geoid.bouguer(sea=True)
+    assert_allclose(afloat.geoid.helmert(sea=False).helmert_anomaly, -50 * 0.3086, atol=0.01)
+    expected = -50 * (0.3086 - PLATE * 2670)
+    assert_allclose(afloat.geoid.bouguer(sea=False).bouguer_anomaly, expected, atol=0.01)
+
+
 def test_the_cap_gives_bullard_b():
     """LaFehr 1991, and Whitman's polynomial for it; they take G = 6.67e-11."""
     height = np.array([100, 500, 1000, 2000, 3000, 4000.0])

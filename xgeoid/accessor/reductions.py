@@ -11,6 +11,7 @@ from xgeoid.accessor._shared.anomalies import (
     normal_at,
     with_free_air,
     with_free_air_afloat,
+    with_free_air_ashore,
 )
 from xgeoid.accessor._shared.inputs import density_at, density_label, height_of
 from xgeoid.accessor._shared.observations import geocentric_height
@@ -201,7 +202,7 @@ def bouguer(
     -111.97
     """
     is_cap = either("spherical_cap", spherical_cap, "cap", cap, False)
-    dataset = with_free_air(dataset)
+    dataset, sea = _as_told(with_free_air(dataset), sea)
     rock = density_at(dataset, density)
     labels = {"density": density_label(density), "plate": "endless"}
     radius = HAYFORD_RADIUS
@@ -210,8 +211,7 @@ def bouguer(
         what = "bouguer and terrain_correction"
         stated.require_same("density", labels["density"], masses.density_label, what)
         radius = masses.radius or radius
-    column = column_under(dataset, height_of(dataset), _as_told(dataset, sea))
-    ground, depth, clearance, sunk = column
+    ground, depth, clearance, sunk = column_under(dataset, height_of(dataset), sea)
     dataset = with_free_air_afloat(dataset, sunk)
     if is_cap:
         above = 0.0 if clearance is None else clearance
@@ -232,10 +232,12 @@ def bouguer(
     return provenance.add(dataset, results, **form.labels, **labels)
 
 
-def _as_told(dataset: xr.Dataset, sea: bool | None) -> bool | None:
-    """`sea`, or False if the terrain correction was told that all is dry."""
+def _as_told(dataset: xr.Dataset, sea: bool | None) -> tuple[xr.Dataset, bool | None]:
+    """`sea`, or False if the terrain correction was told so; and the anomaly that goes with it."""
     masses = record.masses_of(dataset, "terrain_correction")
-    return False if sea is None and masses is not None and masses.dry else sea
+    if sea is False or (sea is None and masses is not None and masses.dry):
+        return with_free_air_ashore(dataset), False
+    return dataset, sea
 
 
 def helmert(dataset: xr.Dataset, *, secondary: bool = False, sea: bool | None = None) -> xr.Dataset:
@@ -267,10 +269,10 @@ def helmert(dataset: xr.Dataset, *, secondary: bool = False, sea: bool | None = 
     >>> station.geoid.helmert().helmert_anomaly.item()
     21.5
     """
-    dataset = with_free_air(dataset)
+    dataset, sea = _as_told(with_free_air(dataset), sea)
     height = lookup.read_optional(dataset, *lookup.HEIGHTS)
     if height is not None:
-        dataset = with_free_air_afloat(dataset, sunk_at(dataset, height, _as_told(dataset, sea)))
+        dataset = with_free_air_afloat(dataset, sunk_at(dataset, height, sea))
     anomaly = lookup.read(dataset, "free_air_anomaly") + land_terrain_correction(dataset)
     if secondary:
         remedy = "Run .geoid.indirect_effect(dtm) first."

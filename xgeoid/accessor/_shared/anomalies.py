@@ -14,6 +14,7 @@ from xgeoid.core.constants import Array
 from xgeoid.core.errors import warn
 
 _LARGEST_ANOMALY = 1000.0  # mGal; none on Earth reaches this
+_UNCHANGED = 1e-3  # mGal
 _DEEPEST_POLDER = -10.0  # m
 
 
@@ -102,17 +103,37 @@ def _is_ours(dataset: xr.Dataset) -> bool:
     return gradient in ellipsoids.GRADIENTS and bool(lookup.first_of(dataset, "gravity"))
 
 
+def _formed_at(dataset: xr.Dataset, height: xr.Variable, gradient: str) -> xr.Variable:
+    """Our own free-air anomaly once more, for observers at some height."""
+    form = stated.form_of(dataset, "free_air_anomaly")
+    anomaly = lookup.read(dataset, "gravity")
+    anomaly = anomaly - normal_at(dataset, height, form.ellipsoid or "GRS80", gradient)
+    if form.atmosphere == stated.CORRECTED and "atmospheric_correction" in dataset:
+        anomaly = anomaly + lazy.apply(reductions.atmospheric_correction, height)
+    return anomaly
+
+
 def with_free_air_afloat(dataset: xr.Dataset, sunk: xr.Variable) -> xr.Dataset:
     """With our own anomaly formed again at sea level, where the height is the sea floor's."""
-    form = stated.form_of(dataset, "free_air_anomaly")
     if not _is_ours(dataset) or not (lazy.is_lazy(sunk) or sunk.any()):
         return dataset
-    level = xr.Variable((), 0.0)
-    anomaly = lookup.read(dataset, "gravity")
-    anomaly = anomaly - normal_at(dataset, level, form.ellipsoid or "GRS80", "exact")
-    if form.atmosphere == stated.CORRECTED and "atmospheric_correction" in dataset:
-        anomaly = anomaly + lazy.apply(reductions.atmospheric_correction, level)
-    anomaly = lookup.read(dataset, "free_air_anomaly").where(~sunk, anomaly)
+    afloat = _formed_at(dataset, xr.Variable((), 0.0), "exact")
+    anomaly = lookup.read(dataset, "free_air_anomaly").where(~sunk, afloat)
+    return provenance.replace(dataset, "free_air_anomaly", anomaly)
+
+
+def with_free_air_ashore(dataset: xr.Dataset) -> xr.Dataset:
+    """With `with_free_air_afloat` undone, for a step that is told that all is dry land."""
+    if not _is_ours(dataset) or not lookup.first_of(dataset, *lookup.HEIGHTS):
+        return dataset
+    height = height_in_system_of_gravity(dataset)
+    anomaly = lookup.read(dataset, "free_air_anomaly")
+    afloat = _formed_at(dataset, xr.Variable((), 0.0), "exact")
+    was_afloat = (height < 0) & (abs(anomaly - afloat) < _UNCHANGED)
+    if not (lazy.is_lazy(was_afloat) or was_afloat.any()):
+        return dataset
+    gradient = str(stated.form_of(dataset, "free_air_anomaly").normal_gradient)
+    anomaly = anomaly.where(~was_afloat, _formed_at(dataset, height, gradient))
     return provenance.replace(dataset, "free_air_anomaly", anomaly)
 
 
