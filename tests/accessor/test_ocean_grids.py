@@ -122,6 +122,7 @@ def test_dummy_positions_on_land_leave_the_cells_at_sea_their_areas(dummy):
     _, east, north = grid_of("curvilinear")
     at_sea = np.ones(east.shape, bool)
     at_sea[40:52, 50:70] = False
+    at_sea[20, [30, 33, 36]] = at_sea[[70, 73], 90] = False  # islands of one node
     areas = cell_areas(np.where(at_sea, east, dummy), np.where(at_sea, north, dummy))
     rotated_latitude = np.radians(np.arange(-12, 12, 0.25))[:, None] + 0 * east
     expected = np.radians(0.25) ** 2 * np.cos(rotated_latitude)
@@ -135,3 +136,20 @@ def test_currents_take_no_difference_across_the_missing_part_of_a_grid():
     dataset = with_sea(xr.Dataset(coords={"lon": east, "lat": north}), sea(*nodes))
     found = dataset.geoid.geostrophic_velocity().northward_velocity
     assert_allclose(found, exact_currents(*nodes)[1], atol=5e-3)
+
+
+def test_abruptly_uneven_latitudes_are_no_gaps():
+    dataset = xr.Dataset(coords={"lon": np.arange(5.0), "lat": [30, 34, 36, 37, 38, 39, 41, 45.0]})
+    slope = with_sea(dataset, np.outer(-0.1 * dataset.lat, np.ones(5)))
+    assert (slope.geoid.geostrophic_velocity().eastward_velocity > 0.08).all()
+
+
+@pytest.mark.parametrize("halo", [1, 2])
+def test_columns_that_repeat_count_once(halo):
+    east, north = np.meshgrid(np.arange(360.0 + halo), np.arange(30.0, 60))
+    north = north + np.sin(np.radians(east))
+    expected = np.radians(1) ** 2 * np.cos(np.radians(north[:, :360]))
+    assert_allclose(cell_areas(east, north).sum(), expected.sum(), rtol=1e-3)
+    nodes = xr.Dataset(coords={"lon": (("j", "i"), east), "lat": (("j", "i"), north)})
+    found = with_sea(nodes, sea(east, north)).geoid.geostrophic_velocity().northward_velocity
+    assert_allclose(found[2:-2], exact_currents(east, north)[1][2:-2], atol=1e-4)

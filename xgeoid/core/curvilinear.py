@@ -10,8 +10,11 @@ from xgeoid.core.parallel import kernel, map_slices
 _REACH = 4.0  # standard deviations of the Gaussian
 _LINES_IN_TASK = 16
 _NO_STEP = 1e-12  # radians; as at a pole
-_SURELY_A_JUMP = 4.0  # times the usual step; a shorter one must be a whole multiple of it
-_ROUNDING = 0.02  # of a step
+_SAME_PLACE = 1e-9  # radians
+_WIDEST_HALO = 2  # columns, as in NEMO
+_JUMP = 4.5  # times the shortest step nearby; no grid is stretched so abruptly
+_WIDEST_STRETCH = 5.0  # times a grid's median step, for where all steps nearby are jumps
+_ROUNDING = 1e-3  # of a step
 
 
 def vectors_of(longitude: Array, latitude: Array) -> Array:
@@ -26,25 +29,34 @@ def closes(vectors: Array, axis: int) -> bool:
         return False
     gap = np.linalg.norm(lines[0] - lines[-1], axis=-1)
     step = np.linalg.norm(lines[1] - lines[0], axis=-1)
-    known = step > _NO_STEP  # neither at a pole nor missing
+    known = (step > _NO_STEP) & np.isfinite(gap)  # neither at a pole nor missing
     return bool(known.any() and np.mean(np.abs(gap[known] / step[known] - 1) < 0.5) > 0.9)
 
 
-def repeats_first_column(longitude: Array, latitude: Array) -> bool:
-    """Whether the last column is the first once more, as some global grids have it."""
-    ends = vectors_of(longitude[:, [0, -1]], latitude[:, [0, -1]])
-    return bool(np.abs(ends[:, 0] - ends[:, 1]).max() < 1e-9)
+def repeated_columns(longitude: Array, latitude: Array) -> int:
+    """How many columns at the end are the first ones once more, as some global grids have it."""
+    for count in range(1, min(_WIDEST_HALO, longitude.shape[1] - 1) + 1):
+        first = vectors_of(longitude[:, :count], latitude[:, :count])
+        last = vectors_of(longitude[:, -count:], latitude[:, -count:])
+        apart = np.linalg.norm(first - last, axis=-1)
+        if (apart < _SAME_PLACE).any() and not (apart >= _SAME_PLACE).any():  # land may be NaN
+            return count
+    return 0
 
 
-def with_first_column_again(values: Array) -> Array:
-    """For a grid that `repeats_first_column`, from the results without its last."""
-    return np.concatenate([values, values[..., :1]], axis=-1)
+def with_first_columns_again(values: Array, count: int) -> Array:
+    """For a grid with `repeated_columns`, from the results without those."""
+    return np.concatenate([values, values[..., :count]], axis=-1)
 
 
 def _usual_lengths(lengths: Array) -> Array:
-    """The median of each five steps along the first axis."""
+    """The shortest of the steps around each along the first axis, within what the grid has."""
+    is_step = lengths > _NO_STEP
+    if not is_step.any():
+        return np.full(lengths.shape, np.inf)
     size = (5,) + (1,) * (lengths.ndim - 1)
-    return ndimage.median_filter(np.nan_to_num(lengths), size, mode="mirror")
+    nearby = ndimage.minimum_filter(np.where(is_step, lengths, np.inf), size, mode="nearest")
+    return np.minimum(nearby, _WIDEST_STRETCH * np.median(lengths[is_step]))
 
 
 def _are_jumps(lengths: Array) -> Array:
@@ -52,10 +64,7 @@ def _are_jumps(lengths: Array) -> Array:
 
     A grid that was cut to a mask leaves out whole lines. A model may put land at a dummy position.
     """
-    usual = _usual_lengths(lengths)
-    ratio = lengths / np.where(usual > _NO_STEP, usual, np.inf)
-    is_multiple = (ratio > 1.5) & (np.abs(ratio - np.rint(ratio)) < _ROUNDING)
-    return is_multiple | (ratio > _SURELY_A_JUMP)
+    return lengths > _JUMP * _usual_lengths(lengths)
 
 
 def jumps(vectors: Array, axis: int) -> Array:
@@ -75,19 +84,44 @@ def _extents(vectors: Array, axis: int) -> Array:
     return np.moveaxis(means, 0, axis)
 
 
+def _in_least_steps(axis: Array) -> Array | None:
+    """The steps of an axis as multiples of the shortest, if all are whole ones."""
+    lengths = np.abs(np.diff(axis))
+    ratio = lengths / max(lengths.min(), _NO_STEP)
+    is_whole = np.abs(ratio - np.rint(ratio)) < _ROUNDING * ratio
+    return np.rint(ratio) if is_whole.all() else None
+
+
+def _is_cut(multiples: Array) -> bool:
+    """Whether such steps are an even axis's, with gaps. A coarser part would repeat its step."""
+    is_coarse = (multiples[1:] == multiples[:-1]) & (multiples[1:] > 1)
+    return bool(multiples.max() > _JUMP and not is_coarse.any())
+
+
+def may_lack_lines(axis: Array) -> bool:
+    """Whether an axis could be an even one with gaps, though it is taken for an uneven one."""
+    multiples = _in_least_steps(axis)
+    return multiples is not None and multiples.max() > 1 and not _is_cut(multiples)
+
+
 def _sides(axis: Array) -> tuple[Array, Array]:
     """Where each cell of an axis begins and ends: half a step from its node, and never a jump."""
     steps = np.diff(axis)
     lengths = np.abs(steps)
-    steps = np.where(_are_jumps(lengths), np.sign(steps) * _usual_lengths(lengths), steps)
-    halves = np.pad(steps, 1, "edge") / 2
+    multiples = _in_least_steps(axis)
+    if multiples is None:
+        lengths = np.where(_are_jumps(lengths), _usual_lengths(lengths), lengths)
+    elif _is_cut(multiples):
+        lengths = lengths / multiples
+    direction = np.sign(steps[np.abs(steps).argmin()] or 1)  # a jump may go back, around the globe
+    halves = direction * np.pad(lengths, 1, "edge") / 2
     return axis - halves[:-1], axis + halves[1:]
 
 
 def cell_areas(longitude: Array, latitude: Array) -> Array:
     """The area of each node's cell on the unit sphere.
 
-    A cell's corners lie midway between four nodes. A last column that repeats the first has none.
+    A cell's corners lie midway between four nodes. Columns that repeat the first ones have none.
     """
     if (latitude == latitude[:, :1]).all() and (longitude == longitude[:1]).all():
         west, east = _sides(np.unwrap(np.radians(longitude[0])))
@@ -95,9 +129,14 @@ def cell_areas(longitude: Array, latitude: Array) -> Array:
     else:
         vectors = vectors_of(longitude, latitude)
         areas = np.linalg.norm(np.cross(_extents(vectors, 0), _extents(vectors, 1)), axis=-1)
-    if repeats_first_column(longitude, latitude):
-        areas[:, -1] = 0
+    areas[:, areas.shape[1] - repeated_columns(longitude, latitude) :] = 0
     return areas
+
+
+def true_vectors(longitude: Array, latitude: Array) -> Array:
+    """As `vectors_of`, with NaN at a dummy position, which gives its node no cell."""
+    has_cell = cell_areas(longitude, latitude) > 0
+    return np.where(has_cell[..., None], vectors_of(longitude, latitude), np.nan)
 
 
 def zone_areas(latitude: Array) -> Array:

@@ -62,11 +62,11 @@ def smooth_curvilinear(
     The mean is round where the lines cross at right angles, as in most ocean models. It does
     not reach around land whose nodes have no true position.
     """
-    if curvilinear.repeats_first_column(longitude, latitude):
-        once = values[..., :-1], longitude[:, :-1], latitude[:, :-1]
-        return curvilinear.with_first_column_again(smooth_curvilinear(*once, half_width))
+    if halo := curvilinear.repeated_columns(longitude, latitude):
+        once = values[..., :-halo], longitude[:, :-halo], latitude[:, :-halo]
+        return curvilinear.with_first_columns_again(smooth_curvilinear(*once, half_width), halo)
     at_sea = np.isfinite(values)
-    vectors = curvilinear.vectors_of(longitude, latitude)
+    vectors = curvilinear.true_vectors(longitude, latitude)
     sums = np.stack([np.where(at_sea, values, 0), at_sea])
     sums = sums * curvilinear.cell_areas(longitude, latitude)
     for axis in (1, 0):
@@ -165,12 +165,12 @@ def geostrophic_curvilinear(
     ----------
     Derived here, by the chain rule.
     """
-    if curvilinear.repeats_first_column(longitude, latitude):
-        once = topography[..., :-1], longitude[:, :-1], latitude[:, :-1]
-        currents = geostrophic_curvilinear(*once, equator)
-        eastward, northward = map(curvilinear.with_first_column_again, currents)
+    if halo := curvilinear.repeated_columns(longitude, latitude):
+        once = topography[..., :-halo], longitude[:, :-halo], latitude[:, :-halo]
+        currents = np.array(geostrophic_curvilinear(*once, equator))
+        eastward, northward = curvilinear.with_first_columns_again(currents, halo)
         return eastward, northward
-    vectors = curvilinear.vectors_of(longitude, latitude)  # the ellipsoid's normals
+    vectors = curvilinear.true_vectors(longitude, latitude)  # the ellipsoid's normals
     angle = np.radians(longitude)
     east = np.stack([-np.sin(angle), np.cos(angle), 0 * angle], axis=-1)
     north = np.cross(vectors, east)
