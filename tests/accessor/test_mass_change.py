@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import eval_legendre
@@ -502,6 +502,7 @@ def test_times_are_the_same_whatever_coordinates_go_with_them():
         water(SPOT.assign_coords(time=months.time[0].values), months, reference="mean")
 
 
+@example({0, 11}, {4})
 @given(st.sets(st.integers(0, 11), min_size=1), st.sets(st.integers(0, 5), min_size=1))
 def test_a_mask_that_is_cut_to_its_region_keeps_its_area(sectors, zones):
     """Whole columns and rows drop out, as when a region lies across the seam."""
@@ -511,3 +512,52 @@ def test_a_mask_that_is_cut_to_its_region_keeps_its_area(sectors, zones):
     area = np.radians(30) * len(sectors) * (np.sin(south + np.pi / 6) - np.sin(south)).sum()
     found = change(2).geoid.regional_mass(mask.where(mask, drop=True)).region_area
     assert_allclose(found, area * RADIUS**2)
+
+
+def test_cells_keep_their_areas_among_wide_gaps_and_narrow_ones_are_said():
+    def area(longitude):
+        mask = xr.DataArray(np.ones((2, len(longitude))), {"lat": [-0.5, 0.5], "lon": longitude})
+        return change(2).geoid.regional_mass(mask).region_area / RADIUS**2
+
+    column = np.radians(1) * 2 * np.sin(np.radians(1))
+    assert_allclose(area([10, 11, 13, 50, 100, 120, 170]), 7 * column)
+    with pytest.warns(XGeoidWarning, match="halfway to the next"):
+        assert_allclose(area([20, 22, 23, 24, 25, 26, 28]), 10 * column)
+
+
+def test_months_of_a_lower_degree_count_as_unchanged_beyond_it():
+    months = series(20, 4)
+    months["cosine"][:, 18, 10] += 1e-8  # of the static field
+    short = xgeoid.load_model(months.isel(time=[0, 1]), max_degree=15)
+    both = xr.concat([short, months.isel(time=[2, 3])], "time", join="outer")
+    filtered = both.geoid.destripe().geoid.subtract("mean")
+    assert abs(filtered.cosine).max() < 1e-10
+    found, expected = (
+        own.geoid.regional_mass(NORTH).mass_change for own in (filtered, filtered.fillna(0))
+    )
+    assert_allclose(found, expected, equal_nan=False)
+
+
+def test_a_change_is_the_same_without_degree_zero_and_has_no_bias_in_single_precision():
+    months = series(6, 50)
+    months["cosine"][:, 1] = months["sine"][:, 1] = 0
+    expected = water(SPOT, months, reference="mean")
+    mean = months[["cosine", "sine"]].mean("time")
+    assert_allclose(water(SPOT, months, reference=mean.sel(degree=slice(2, None))), expected)
+    assert_allclose(water(SPOT, months.where(months.degree > 1), reference="mean"), expected)
+    assert abs(water(SPOT, months.astype("float32"), reference="mean").mean()) < 1e-8
+
+
+def test_yearly_means_are_warned_of_and_a_gap_is_not_written(tmp_path):
+    months = series(4, 36)
+    with pytest.warns(XGeoidWarning, match="average afterwards"):
+        months.resample(time="YS").mean().geoid.replace_coefficients(laser_note(tmp_path, 36))
+    with pytest.raises(InputError, match="gap"):
+        months.where(False).isel(time=0).geoid.write(tmp_path / "gap.gfc")
+
+
+def test_a_gap_goes_through_an_analysis():
+    months = change(6, 3)
+    months = months.where(months.time != months.time[1])
+    found = water(GLOBE, months).to_dataset().geoid.analyze(max_degree=6)
+    assert_allclose(found.cosine, months.cosine, atol=1e-20)

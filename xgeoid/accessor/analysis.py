@@ -71,14 +71,17 @@ def _checked_degree(max_degree: int | None, latitude: Array, columns: int) -> in
 
 def _solve(
     values: Array, first_longitude: float, rows: Parallels, degree: int, has_constant: bool
-) -> tuple[Array, Array]:
-    gaps = int(np.isnan(values).sum())
-    if gaps:
+) -> list[Array]:
+    is_void = np.isnan(values)
+    is_gap = is_void.all(axis=(-2, -1), keepdims=True)  # a month without any value stays so
+    voids = int((is_void & ~is_gap).sum())
+    if voids:
         raise InputError(
-            f"{gaps} nodes have no value, and an analysis needs them all. Fill them, as with "
+            f"{voids} nodes have no value, and an analysis needs them all. Fill them, as with "
             ".fillna(0) for water that lies on land alone."
         )
-    return analysis.analyze(values, first_longitude, rows, degree, has_constant)
+    parts = analysis.analyze(np.nan_to_num(values), first_longitude, rows, degree, has_constant)
+    return [np.where(is_gap, np.nan, part) for part in parts]
 
 
 def _normal_model(degree: int, ellipsoid: Ellipsoid, **attrs: str | float) -> xr.Dataset:

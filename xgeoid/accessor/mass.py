@@ -9,12 +9,23 @@ from xgeoid.conventions.frame import horizontal
 from xgeoid.conventions.types import Data, ModelLike
 from xgeoid.core import curvilinear
 from xgeoid.core.constants import Array
-from xgeoid.core.errors import InputError
+from xgeoid.core.errors import InputError, warn
 from xgeoid.core.harmonics import analysis, loading
 from xgeoid.core.harmonics.field import gaussian_weights
 from xgeoid.io.model_changes import PARTS, difference, sigmas_of
-from xgeoid.io.model_contents import CHANGE
+from xgeoid.io.model_contents import CHANGE, known_steps
 from xgeoid.io.models import load_model
+
+
+def _warn_if_cut(longitude: Array, latitude: Array, inside: Array) -> None:
+    """Of a mask that was cut to its region, every row and every column holds a part."""
+    axes = (np.unwrap(longitude[0], period=360), latitude[:, 0])
+    is_tight = inside.any(axis=0).all() and inside.any(axis=1).all()
+    if is_tight and any(map(curvilinear.may_lack_lines, axes)):
+        warn(
+            "The mask's nodes are unevenly spaced, and each cell is taken to reach halfway to the "
+            "next. If rows or columns were dropped from it, give the whole mask instead."
+        )
 
 
 def _cells(mask: Data) -> tuple[Array, Array, Array]:
@@ -33,6 +44,7 @@ def _cells(mask: Data) -> tuple[Array, Array, Array]:
             "The mask must be True or 1 in the region and False, 0 or NaN outside, or a share "
             "between. For numbered basins, give mask == number."
         )
+    _warn_if_cut(longitude.values, latitude.values, share > 0)
     areas = share * curvilinear.cell_areas(longitude.values, latitude.values)
     inside = areas > 0
     return longitude.values[inside], latitude.values[inside], areas[inside]
@@ -99,12 +111,16 @@ def regional_mass(
     means = analysis.mean_harmonics(longitude, latitude, areas, degree)
     weights = [xr.Variable(("order", "degree"), mean * factors) for mean in means]
 
+    is_known = known_steps(model)
+
     def summed(series: xr.Dataset, power: int) -> xr.Variable:
+        """A coefficient that the model lacks counts as zero, as in `synthesize`."""
         cosine, sine = (
-            ((series.variables[part] * weight) ** power).where(weight != 0, 0.0)
+            (series.variables[part].where(model.variables[part].notnull(), 0) * weight) ** power
             for part, weight in zip(PARTS, weights, strict=True)
         )
-        return (cosine + sine).sum(["degree", "order"], skipna=False)
+        terms = cosine.where(weights[0] != 0, 0) + sine.where(weights[1] != 0, 0)
+        return terms.sum(["degree", "order"], skipna=False).where(is_known)
 
     heights = {"": of_a_change(summed(model, 1), model)}
     sigmas = sigmas_of(model)

@@ -18,11 +18,12 @@ from xgeoid.io import epochs, technical_notes
 from xgeoid.io.epochs import Epoch
 from xgeoid.io.files import PathLike, as_list
 from xgeoid.io.model_changes import PARTS, difference, matched
-from xgeoid.io.model_contents import content_of_model, known_steps, steps_that_are
+from xgeoid.io.model_contents import content_of_model, steps_that_are
 from xgeoid.io.models import load_model
 from xgeoid.io.technical_notes import Replacement
 
 _MONTHS_LISTED = 12
+_LONGEST_MONTH = np.timedelta64(31, "D")
 _BY_ORDER = ("order", "degree")
 
 
@@ -66,6 +67,19 @@ def _with_data(model: xr.Dataset, name: str, values: xr.Variable) -> xr.Dataset:
     old = model.variables[name]
     values = values.transpose(..., *old.dims)
     return model.assign({name: xr.Variable(values.dims, values.data, old.attrs)})
+
+
+def _months_of(model: xr.Dataset) -> xr.Variable:
+    """The middle of each step, which is taken for a month."""
+    times = epochs.times_of(model)
+    if not epochs.only_name_months(times):
+        return times
+    if np.abs(np.diff(times.values.ravel())).min() > _LONGEST_MONTH:
+        warn(
+            "The steps lie months apart, and each takes the values of one month. If they are "
+            "means of seasons or years, replace the coefficients first, and average afterwards."
+        )
+    return epochs.middles_of_months(times)
 
 
 def _unless_a_change(is_whole: Array) -> Array:
@@ -149,7 +163,7 @@ def replace_coefficients(dataset: xr.Dataset, *paths: PathLike) -> xr.Dataset:
     if len(set(names)) < len(names):
         raise InputError("Two of the notes give the same coefficient. Leave one out.")
     is_whole = lazy.apply(_unless_a_change, steps_that_are(model, Content.EARTH)) == 1
-    years = _years(epochs.middles_of_months(epochs.times_of(model)))
+    years = _years(_months_of(model))
     months = np.datetime_as_string(epochs.times_of(model).values, "M")
     lacking: dict[tuple[str, ...], list[str]] = {}
     for note in notes:
@@ -211,15 +225,15 @@ def destripe(dataset: xr.Dataset, *, min_order: int = 5) -> xr.Dataset:
             "model that was filtered alike, or take one off first with .geoid.subtract."
         )
     sizes: dict[Hashable, int] = {key: model.sizes[key] for key in _BY_ORDER}
-    is_known = known_steps(model)
     for name in (*PARTS, *(f"{part}_error" for part in PARTS)):
         if name in model:
             kept = static.get(name, 0.0)
-            change = model.variables[name].fillna(0) - kept
+            change = (model.variables[name] - kept).fillna(0)
             arguments = change, min_order, name not in PARTS
             filtered = lazy.apply(
                 destriping.destripe, *arguments, core=[_BY_ORDER, (), ()], onto=sizes
             )
+            is_known = model.variables[name].notnull()
             model = _with_data(model, name, (filtered + kept).where(is_known))
     return model.assign_attrs(destriped_from_order=min_order)
 
@@ -266,7 +280,7 @@ def remove_trend(
         raise InputError("A single month has no trend of its own. Give epoch=, to count from.")
     elapsed = years - (years.mean() if start is None else epochs.decimal_year(start))
     index = model["degree"].values
-    rate = trend[PARTS].reindex(degree=index, order=index, fill_value=0.0)
+    rate = trend[PARTS].reindex(degree=index, order=index).fillna(0)
     for part in PARTS:
         model = _with_data(model, part, model.variables[part] - elapsed * rate.variables[part])
     return model.assign_attrs(trend_removed=trend.attrs["name"])

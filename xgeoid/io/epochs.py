@@ -78,11 +78,18 @@ def times_of(model: xr.Dataset) -> xr.Variable:
     return xr.Variable((), middle_of_period(model).as_unit("ns").to_datetime64())
 
 
-def middles_of_months(times: xr.Variable) -> xr.Variable:
-    """The times as they are, unless all only name a month, by its first day or by its last."""
+def only_name_months(times: xr.Variable) -> bool:
+    """Whether several times are all the first day of a month, or all the last.
+
+    One alone may be the true middle of a solution that spans two months.
+    """
     days = pd.DatetimeIndex(times.values.ravel())
-    if not (days.is_normalized and (days.is_month_start.all() or days.is_month_end.all())):
-        return times
+    are_ends = days.is_month_start.all() or days.is_month_end.all()
+    return bool(days.size > 1 and days.is_normalized and are_ends)
+
+
+def middles_of_months(times: xr.Variable) -> xr.Variable:
+    """The middle of the calendar month that each day lies in."""
+    days = pd.DatetimeIndex(times.values.ravel())
     middles = days + pd.to_timedelta(days.days_in_month / 2 + 1 - days.day, "D")
-    # One time alone may be the true middle of a solution that spans two months.
-    return times if times.size == 1 else times.copy(data=middles.values.reshape(times.shape))
+    return times.copy(data=middles.values.reshape(times.shape))

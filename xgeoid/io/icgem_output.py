@@ -8,6 +8,7 @@ import xarray as xr
 
 from xgeoid.core.errors import InputError, warn
 from xgeoid.io.model_changes import PARTS, sigmas_of
+from xgeoid.io.model_contents import known_steps
 from xgeoid.io.models import load_model
 
 
@@ -19,6 +20,8 @@ def write(dataset: xr.Dataset, path: Path) -> None:
         raise InputError(
             "A .gfc file holds one time. Select one, as in model.isel(time=0), or use .nc."
         )
+    if not known_steps(model):
+        raise InputError("This step is a gap: its coefficients are all NaN. Select another.")
     if "correction_cosine" in model or "height_offset" in model.attrs:
         warn(
             ".gfc holds neither the level of this model's geoid nor a correction series, so the "

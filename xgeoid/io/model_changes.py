@@ -10,6 +10,7 @@ import xarray as xr
 from xgeoid.conventions import lazy
 from xgeoid.conventions.types import ModelLike
 from xgeoid.core.errors import InputError, warn
+from xgeoid.core.harmonics.conventions import C20_RANGE
 from xgeoid.io.coefficients import with_constants_kept
 from xgeoid.io.model_contents import CHANGE, known_steps
 from xgeoid.io.models import in_scale_of, load_model
@@ -75,11 +76,22 @@ def difference(model: xr.Dataset, reference: ModelLike, with_errors: bool = True
         of_base = sigmas_of(base) if variances is not None else None
         if variances is not None and of_base is not None:
             variances = variances + of_base**2
-    change = model[PARTS] - base[PARTS]
+    change = _without_stray_mass(model[PARTS] - base[PARTS])
     if variances is not None:
         change = change.assign({f"{p}_error": variances[p].clip(min=0) ** 0.5 for p in PARTS})
     change.attrs = {key: value for key, value in model.attrs.items() if key not in _OF_THE_GEOID}
     return with_constants_kept(change.assign_attrs({CHANGE: _name_of(reference)}))
+
+
+def _without_stray_mass(change: xr.Dataset) -> xr.Dataset:
+    """Some whole models have 0 for the 1 of degree zero. Where C20 has cancelled, so has that."""
+    cosine = change.variables["cosine"]
+    if change.sizes["degree"] < 3:
+        return change
+    has_cancelled = abs(cosine.isel(degree=2, order=0)) < C20_RANGE
+    stray = cosine.isel(degree=0, order=0).fillna(0).round().where(has_cancelled, 0)
+    is_c00 = ((change["degree"] == 0) & (change["order"] == 0)).variable
+    return change.assign(cosine=change["cosine"].copy(data=(cosine - stray * is_c00).data))
 
 
 def _name_of(reference: ModelLike) -> str:

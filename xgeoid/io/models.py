@@ -208,6 +208,8 @@ def _completed(model: xr.Dataset, max_degree: int | None, given: _Constants) -> 
             raise InputError(
                 "A model needs 'cosine' and 'sine' on (degree, order). See load_model."
             )
+        if model[name].dtype != float:  # a mean in single precision would lose the changes
+            model = model.assign({name: model[name].astype(float)})
     model = _with_constants(model, given)
     name = model.attrs["name"]
     index = np.arange(int(model["degree"].max()) + 1)
