@@ -1,6 +1,7 @@
 """Running a command on dask's workers."""
 
 import logging
+import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -8,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 import xarray as xr
 
 from xgeoid.conventions.console import is_watched, say
-from xgeoid.core.errors import InputError, UnavailableError, large_graphs, optional
+from xgeoid.core.errors import InputError, UnavailableError, XGeoidWarning, large_graphs, optional
 
 CHUNK = 1024  # nodes along each side of a DTM's chunks
 _PATIENCE = 15  # seconds, for a scheduler to answer
@@ -42,12 +43,14 @@ def connected(options: Namespace) -> Iterator[None]:
                 )
             )
         try:
-            stack.enter_context(distributed.Client(cluster, timeout=_PATIENCE))
+            client = stack.enter_context(distributed.Client(cluster, timeout=_PATIENCE))
         except (OSError, ValueError) as error:
             raise UnavailableError(
                 f"No dask scheduler answers at {options.scheduler}. Start one with 'dask "
                 "scheduler', or use --workers for this machine."
             ) from error
+        if options.scheduler is None:  # our own workers would print what they pass on to us
+            client.run(warnings.simplefilter, "ignore", XGeoidWarning)
         stack.enter_context(large_graphs())
         yield
 
