@@ -63,6 +63,15 @@ class Mesh:
         """Whether the columns go once around the globe."""
         return self.geographic and abs(self.steps[0] * self.x.size - 360) < self.steps[0] / 10
 
+    @property
+    def is_closed(self) -> bool:
+        """Whether the last column is the first again, once around the globe."""
+        return self.geographic and abs(np.ptp(self.x) - 360) < self.steps[0] / 10
+
+    def closed(self) -> "Mesh":
+        """A `periodic` mesh with its first column repeated."""
+        return Mesh(np.append(self.x, self.x[0] + 360), self.y, self.geographic)
+
     def metres(self, latitude: float | None = None) -> tuple[float, float]:
         """Spacing of x and of y in metres, at a latitude or in the middle."""
         if not self.geographic:
@@ -103,7 +112,8 @@ class Mesh:
 
 
 def _snapped(place: Array) -> Array:
-    node = np.rint(place)
+    """Onto a node, or midway between two, so that rounding never decides which is the nearest."""
+    node = np.rint(2 * place) / 2
     return np.where(abs(place - node) < _ON_NODE, node, place)
 
 
