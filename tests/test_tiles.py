@@ -109,6 +109,47 @@ def test_a_global_dtm_tiles_across_its_seam(small_tiles, largest_layer):
     assert_allclose(found[name], whole[name], atol=0.005)  # what the tolerance stands for
 
 
+@pytest.mark.parametrize("is_nested", [False, True])
+def test_it_does_not_matter_where_a_global_dtm_has_its_seam(is_nested, small_tiles, monkeypatch):
+    def wavy(x, y):  # no mirror image of itself at either seam
+        east, north = np.radians(x), np.radians(y)
+        return 1500 + 700 * np.sin(12 * east + 0.5) * np.cos(north) + 300 * np.sin(70 * east + 1)
+
+    def found(west, chunks=None):
+        dtm = [on_grid(west + np.arange(720) / 2, np.linspace(-90, 90, 361), height=wavy)]
+        if is_nested:
+            dtm.insert(0, on_grid(np.linspace(-2, 2, 41), np.linspace(8, 12, 41), height=wavy))
+        dtm = [own.chunk(chunks) if chunks else own for own in dtm]
+        stations = points(longitude=[-0.6, -0.02, 0.02], latitude=10.0)
+        options = {"quantities": ["gravity", "height_anomaly"], "max_degree": 40, "radius": 300e3}
+        return stations.geoid.residual_terrain(dtm, **options).compute()
+
+    expected = found(-180)
+    results = [found(0), found(0, 180)]
+    long_wave = 1500 + 700 * np.sin(12 * np.radians(expected.longitude) + 0.5) * np.cos(np.pi / 18)
+    assert_allclose(expected.reference_height, long_wave, atol=5)  # a mirror is 100 m off
+    for own in results:
+        assert_allclose(own.reference_height, expected.reference_height, atol=0.5)
+        assert_allclose(own.residual_terrain_gravity, expected.residual_terrain_gravity, atol=0.1)
+        name = "residual_terrain_height_anomaly"
+        assert_allclose(own[name], expected[name], atol=0.005)
+    monkeypatch.setattr(windows, "OVERVIEW_NODES", 100_000)
+    assert_allclose(found(0, 180).reference_height, long_wave, atol=10)
+
+
+def test_a_node_midway_between_a_masks_own_falls_alike_in_every_tile(sample, small_tiles):
+    dtm = sample.dtm - 900
+    sea = (dtm.height < 0)[::4, ::4].rename("sea_mask")
+    stations = sample.stations[["height"]].head(200)
+    stations["height"] = np.maximum(stations.height - 900, 0)
+    with warnings.catch_warnings(action="ignore"):
+        whole, tiled = (
+            stations.geoid.terrain_correction(own, radius=20e3, sea=sea).terrain_correction.values
+            for own in (dtm, dtm.chunk(90))
+        )
+    assert_allclose(tiled, whole, atol=1e-4)
+
+
 def test_a_dtm_too_large_for_one_task_gives_its_reference_from_means(small_tiles, monkeypatch):
     dtm = on_grid(np.linspace(7, 8, 401), np.linspace(45, 46, 401), height=terrain)
     dtm["sea"] = dtm.height < 0

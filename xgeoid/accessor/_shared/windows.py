@@ -68,6 +68,9 @@ def _cut(array: xr.Variable, nodes: Window) -> xr.Variable:
 
 def _thinned(mesh: Mesh, heights: xr.Variable, factor: int) -> tuple[Mesh, xr.Variable]:
     """Means over so many cells each way, made strip by strip."""
+    if mesh.periodic:  # so that the means go around the globe too
+        mesh = mesh.closed()
+        heights = xr.Variable.concat([heights, heights[:, :1]], heights.dims[1])
     axes = [filters.thinned_axis(axis, factor) for axis in (mesh.y, mesh.x)]
     order = heights.dims
     for along, across, axis in zip(order[::-1], order, axes[::-1], strict=True):

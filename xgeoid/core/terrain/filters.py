@@ -58,13 +58,12 @@ def thinned(mesh: Mesh, values: Array, spacing: float) -> tuple[Mesh, Array]:
     return Mesh(axes[1], axes[0], mesh.geographic), values
 
 
-def _sharpening(new_size: int, old_size: int) -> Array:
+def _sharpening(radians_a_node: Array, new_size: int, old_size: int) -> Array:
     r"""The gain that undoes how thinning flattens each wave along one axis.
 
     A wave of :math:`\theta` radians a node loses :math:`\theta^2 / 24` to the averaging, and
     :math:`\theta^2 / 12` when planes join the nodes. The loss at the old nodes is left as it was.
     """
-    radians_a_node = np.linspace(0, np.pi, new_size)
     return 1 + radians_a_node**2 * (1 - (new_size / old_size) ** 2) / 8
 
 
@@ -99,6 +98,23 @@ def fill_voids(values: Array) -> Array:
     return values[tuple(nearest)]
 
 
+def _along_rows(values: Array, mesh: Mesh) -> tuple[Array, Array]:
+    """The spectrum of each row, and by how many radians each of its waves advances in a step."""
+    if not mesh.is_closed:
+        return scipy.fft.dct(values, type=1), np.linspace(0, np.pi, mesh.x.size)
+    seam = (values[:, :1] + values[:, -1:]) / 2  # each may be a mean over its own side
+    once = np.hstack([seam, values[:, 1:-1]])
+    return scipy.fft.rfft(once), 2 * np.pi * scipy.fft.rfftfreq(mesh.x.size - 1)
+
+
+def _rows_of(spectrum: Array, mesh: Mesh) -> Array:
+    """The reverse of `_along_rows`. The shortest waves may be left out."""
+    if not mesh.is_closed:
+        return scipy.fft.idct(spectrum, type=1, n=mesh.x.size)
+    once = scipy.fft.irfft(spectrum, mesh.x.size - 1)
+    return np.hstack([once, once[:, :1]])
+
+
 def filtered(
     mesh: Mesh,
     values: Array,
@@ -110,8 +126,9 @@ def filtered(
 
     .. math:: \hat h'(k_x, k_y) = F\left(\sqrt{k_x^2 + k_y^2}\right) \hat h(k_x, k_y)
 
-    The transform is the cosine transform, so the terrain is mirrored at its edges. Parallels
-    shrink poleward, so the filter is applied at several latitudes and blended.
+    The transform is the cosine transform, so the terrain is mirrored at its edges; but around the
+    globe it is Fourier's. Parallels shrink poleward, so the filter is applied at several latitudes
+    and blended.
 
     Parameters
     ----------
@@ -129,25 +146,30 @@ def filtered(
     Mesh, array
         :math:`h'`, on a mesh that is as coarse as `shortest` allows.
     """
+    if mesh.periodic:
+        mesh, values = mesh.closed(), np.hstack([values, values[:, :1]])
     old_rows, old_columns = mesh.shape
     mesh, values = thinned(mesh, fill_voids(values), shortest / NODES_A_WAVE)
-    gain = np.outer(_sharpening(mesh.y.size, old_rows), _sharpening(mesh.x.size, old_columns))
-    spectrum = scipy.fft.dctn(values.astype(float), type=1) * gain
+    spectrum, x_radians = _along_rows(values.astype(float), mesh)
+    y_radians = np.linspace(0, np.pi, mesh.y.size)[:, None]
+    spectrum = scipy.fft.dct(spectrum, type=1, axis=0)
+    spectrum *= _sharpening(y_radians, mesh.y.size, old_rows)
+    spectrum *= _sharpening(x_radians, mesh.x.size, old_columns)
 
     least_step = _POLAR_FLOOR * mesh.metres(0)[0]
     log_step = np.log([max(mesh.metres(y)[0], least_step) for y in mesh.y])  # of x, in each row
     bands = np.linspace(log_step.min(), log_step.max(), int(np.ptp(log_step) / band_step) + 2)
-    y_wavenumber = np.linspace(0, np.pi / mesh.metres()[1], mesh.y.size)[:, None]
+    y_wavenumber = y_radians / mesh.metres()[1]
     result = np.zeros(mesh.shape)
     # A low pass leaves few columns of the spectrum, and each band serves few rows.
     for band, only_this_band in zip(bands, np.eye(bands.size), strict=True):
-        x_wavenumber = np.linspace(0, np.pi / np.exp(band), mesh.x.size)
+        x_wavenumber = x_radians / np.exp(band)
         passed = spectrum * response(np.sqrt(x_wavenumber**2 + y_wavenumber**2))
         columns = np.flatnonzero(passed.any(axis=0)).max(initial=0) + 1
         row_weight = np.interp(log_step, bands, only_this_band)
         rows = np.flatnonzero(row_weight)
         along_y = scipy.fft.idct(passed[:, :columns], type=1, axis=0)[rows]
-        result[rows] += row_weight[rows, None] * scipy.fft.idct(along_y, type=1, n=mesh.x.size)
+        result[rows] += row_weight[rows, None] * _rows_of(along_y, mesh)
     return mesh, result
 
 

@@ -6,6 +6,8 @@ kernel leaves those degrees to the model would get them twice.
 """
 
 from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import add
 
 import numpy as np
 import scipy.sparse
@@ -59,10 +61,20 @@ def _moments(layers: Sequence[Layer], base: float, onto: Mesh) -> Array:
     No mass is lost or gained, since a decimetre of rock over the radius is a centimetre of geoid.
     """
     total = np.zeros((2, *onto.shape))
+    turns = (-360, 0, 360) if onto.is_closed else (0,)
+
+    def longitudes(mesh: Mesh) -> Array:
+        return onto.near(mesh.x[:1]) + mesh.x - mesh.x[0]
+
     for place, layer in enumerate(layers):
-        x, y = onto.near(layer.mesh.x[:1]) + layer.mesh.x - layer.mesh.x[0], layer.mesh.y
-        northward, eastward = _shares(y, onto.y), _shares(x, onto.x)
-        boxes = [(onto.near(finer.mesh.x), finer.mesh.y) for finer in layers[:place]]
+        x, y = longitudes(layer.mesh), layer.mesh.y
+        northward = _shares(y, onto.y)
+        eastward = reduce(add, (_shares(x + turn, onto.x) for turn in turns))
+        boxes = [
+            (longitudes(finer.mesh) + turn, finer.mesh.y)
+            for finer in layers[:place]
+            for turn in turns
+        ]
         for rows in np.array_split(np.arange(y.size), layer.bed.size // _NODES_AT_ONCE + 1):
             area = np.outer(_widths(y, -np.inf, np.inf)[rows], _widths(x, -np.inf, np.inf))
             free = area.copy()

@@ -145,7 +145,7 @@ def _as_earlier(reference: Layer, earlier: EarlierReference | None) -> Layer:
 
 def _relief_at_edge(widest: Layer, reference: Layer, degree: int) -> float:
     """The root mean square of the residual terrain within half a wave of the edge, in metres."""
-    if widest.mesh.periodic:
+    if widest.mesh.periodic or widest.mesh.is_closed:
         return 0.0
     mesh = reference.mesh
     row, column = np.indices(mesh.shape)

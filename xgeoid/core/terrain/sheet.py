@@ -1,6 +1,6 @@
 """One DTM as a surface: its cells, what replaces some of them, and the patch at a station."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
@@ -44,9 +44,8 @@ class Layer:
         def repeated(field: Array) -> Array:
             return np.hstack([field, field[:, :1]]) if field.ndim else field
 
-        mesh = replace(self.mesh, x=np.append(self.mesh.x, self.mesh.x[0] + 360))
         fields = repeated(self.bed), repeated(self.level), repeated(self.density)
-        return Layer(mesh, *fields, self.whole)
+        return Layer(self.mesh.closed(), *fields, self.whole)
 
 
 def water_level(bed: Array, surface: Array) -> Array:
