@@ -134,7 +134,7 @@ def test_it_does_not_matter_where_a_global_dtm_has_its_seam(is_nested, small_til
         name = "residual_terrain_height_anomaly"
         assert_allclose(own[name], expected[name], atol=0.005)
     monkeypatch.setattr(windows, "OVERVIEW_NODES", 100_000)
-    assert_allclose(found(0, 180).reference_height, long_wave, atol=10)
+    assert_allclose(found(0, 180).reference_height, found(-180, 180).reference_height, atol=0.5)
 
 
 def test_a_node_midway_between_a_masks_own_falls_alike_in_every_tile(sample, small_tiles):

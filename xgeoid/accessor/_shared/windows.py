@@ -75,9 +75,10 @@ def _thinned(mesh: Mesh, heights: xr.Variable, factor: int) -> tuple[Mesh, xr.Va
     order = heights.dims
     for along, across, axis in zip(order[::-1], order, axes[::-1], strict=True):
         lines = max(FEW_NODES // heights.sizes[along], 1)
+        is_closed = mesh.is_closed and along == order[1]
         strips = lazy.chunked(heights, {along: -1, across: lines})
         heights = lazy.apply(
-            partial(filters.thinned_rows, factor=factor),
+            partial(filters.thinned_rows, factor=factor, is_closed=is_closed),
             strips,
             core=[[along]],
             onto={along: axis.size},

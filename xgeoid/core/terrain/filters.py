@@ -29,21 +29,24 @@ def thinned_axis(axis: Array, factor: int) -> Array:
     return np.interp(np.linspace(0, axis.size - 1, size), np.arange(axis.size), axis)
 
 
-def _means_along(values: Array, axis: int, factor: int) -> Array:
-    """At the nodes of `thinned_axis`."""
+def _means_along(values: Array, axis: int, factor: int, is_closed: bool) -> Array:
+    """At the nodes of `thinned_axis`. If it `is_closed`, the last column is the first again."""
     old_size = values.shape[axis]
     window = 2 * (factor // 2) + 1  # odd, so that it is centred
     means = scipy.ndimage.uniform_filter1d(values, window, axis, mode="mirror")
+    if is_closed:  # each end has the mean over its own side
+        means[:, [0, -1]] = means[:, [0, -1]].mean(axis=1, keepdims=True)
     place = thinned_axis(np.arange(old_size), factor)
     lower = np.minimum(place.astype(int), old_size - 2)
     weight = np.expand_dims(place - lower, 1 - axis)
     return means.take(lower, axis) * (1 - weight) + means.take(lower + 1, axis) * weight
 
 
-def thinned_rows(values: Array, factor: int) -> Array:
+def thinned_rows(values: Array, factor: int, is_closed: bool) -> Array:
     """Means along each row, at the nodes of `thinned_axis`. Those mostly of voids are voids."""
-    void_share = _means_along(np.isnan(values).astype(np.float32), 1, factor)
-    return np.where(void_share > 0.5, np.nan, _means_along(fill_voids(values), 1, factor))
+    void_share = _means_along(np.isnan(values).astype(np.float32), 1, factor, is_closed)
+    means = _means_along(fill_voids(values), 1, factor, is_closed)
+    return np.where(void_share > 0.5, np.nan, means)
 
 
 def thinned(mesh: Mesh, values: Array, spacing: float) -> tuple[Mesh, Array]:
@@ -53,7 +56,7 @@ def thinned(mesh: Mesh, values: Array, spacing: float) -> tuple[Mesh, Array]:
     for axis, step in enumerate((y_step, x_step)):
         factor = int(spacing / step)
         if factor > 1:
-            values = _means_along(values, axis, factor)
+            values = _means_along(values, axis, factor, axis == 1 and mesh.is_closed)
             axes[axis] = thinned_axis(axes[axis], factor)
     return Mesh(axes[1], axes[0], mesh.geographic), values
 
@@ -102,9 +105,7 @@ def _along_rows(values: Array, mesh: Mesh) -> tuple[Array, Array]:
     """The spectrum of each row, and by how many radians each of its waves advances in a step."""
     if not mesh.is_closed:
         return scipy.fft.dct(values, type=1), np.linspace(0, np.pi, mesh.x.size)
-    seam = (values[:, :1] + values[:, -1:]) / 2  # each may be a mean over its own side
-    once = np.hstack([seam, values[:, 1:-1]])
-    return scipy.fft.rfft(once), 2 * np.pi * scipy.fft.rfftfreq(mesh.x.size - 1)
+    return scipy.fft.rfft(values[:, :-1]), 2 * np.pi * scipy.fft.rfftfreq(mesh.x.size - 1)
 
 
 def _rows_of(spectrum: Array, mesh: Mesh) -> Array:
