@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import xgeoid
-from tests.helpers import PLATE, points, somigliana
+from tests.helpers import PLATE, on_grid, points, somigliana
 from xgeoid.core.ellipsoids import normal_gradient
 
 LATITUDE = np.array([0.0, 23.0, 45.0, -67.0, 90.0])
@@ -104,6 +104,14 @@ def test_a_station_that_was_taken_for_a_ship_can_be_put_ashore_again():
     assert_allclose(afloat.geoid.helmert(sea=False).helmert_anomaly, -50 * 0.3086, atol=0.01)
     expected = -50 * (0.3086 - PLATE * 2670)
     assert_allclose(afloat.geoid.bouguer(sea=False).bouguer_anomaly, expected, atol=0.01)
+    axis = np.linspace(-1, 1, 21)
+    hollow = on_grid(axis, 45 + axis, height=lambda x, y: -50 + 0 * x)
+    options = {"dtm": hollow, "sea": False, "radius": 20e3}
+    found, fresh = (
+        own.assign(longitude=0.0).geoid.isostatic(**options).isostatic_anomaly
+        for own in (afloat, point)
+    )
+    assert_allclose(found, fresh)
 
 
 def test_the_cap_gives_bullard_b():

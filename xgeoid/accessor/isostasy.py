@@ -71,7 +71,7 @@ def _run(
     overview = partial(moved_masses, scheme=scheme) if scheme.is_regional else None
     preparation = Preparation(build, work.settings.radius, overview)
     height = station_heights(dataset, source, work.placement)
-    dataset = with_free_air_at(dataset, height)
+    dataset = with_free_air_at(dataset, height, materials.sea)
     effects = source.run(dataset, [height], preparation, work, list(_Effects._fields))
     return dataset, _Effects(**effects)
 

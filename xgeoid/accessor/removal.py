@@ -115,7 +115,7 @@ def remove(
         as_observed=True,
     )
     if sources.get("residual_anomaly") == "free_air_anomaly":
-        dataset = with_free_air_at(dataset, site.height)
+        dataset = with_free_air_at(dataset, site.height, sea)
     known = KnownField(site, taken, _terrain_effects(dataset, sources, site, taken))
     observed = _as_observed(dataset, sources, known, atmosphere)
     taken = replace(taken, model=field.description, observed=observed)

@@ -148,12 +148,14 @@ def said_of_ships(height: Array, observer: Array) -> Array:
     return is_afloat
 
 
-def with_free_air_at(dataset: xr.Dataset, observer: xr.Variable | None) -> xr.Dataset:
+def with_free_air_at(dataset: xr.Dataset, observer: xr.Variable | None, sea: object) -> xr.Dataset:
     """As `with_free_air`, for a step that has put the observers at these heights.
 
     An anomaly that was formed at the sea floor would be wrong by 0.3 mGal for each metre of depth.
     """
     dataset = with_free_air(dataset)
+    if sea is False:
+        return with_free_air_ashore(dataset)
     height = lookup.read_optional(dataset, *lookup.HEIGHTS)
     if height is None or observer is None or not _is_ours(dataset):
         return dataset
