@@ -137,6 +137,23 @@ def test_it_does_not_matter_where_a_global_dtm_has_its_seam(is_nested, small_til
     assert_allclose(found(0, 180).reference_height, found(-180, 180).reference_height, atol=0.5)
 
 
+def test_long_waves_and_voids_are_taken_across_a_global_dtms_seam():
+    def holed(x, y):
+        east = (x + 180) % 360 - 180
+        height = 1500 + 700 * np.sin(np.radians(12 * x) + 0.5) + 300 * np.sin(np.radians(70 * x))
+        return np.where((east >= 0) & (east < 2.9) & (abs(y - 10) < 9), np.nan, height)
+
+    stations = points(longitude=[-1.0, -0.6], latitude=10.0)
+    results = []
+    for west in (-180, 0):
+        dtm = on_grid(west + np.arange(720) / 2, np.linspace(-90, 90, 361), height=holed)
+        with pytest.warns(xgeoid.XGeoidWarning, match="voids"):
+            options = {"max_degree": 40, "radius": 300e3, "high_pass": True}
+            results.append(stations.geoid.residual_terrain(dtm, **options))
+    for name, within in (("gravity", 0.02), ("height_anomaly", 0.001), ("deflection_east", 0.01)):
+        assert_allclose(*(own[f"residual_terrain_{name}"] for own in results), atol=within)
+
+
 def test_a_node_midway_between_a_masks_own_falls_alike_in_every_tile(sample, small_tiles):
     dtm = sample.dtm - 900
     sea = (dtm.height < 0)[::4, ::4].rename("sea_mask")

@@ -22,12 +22,11 @@ from xgeoid.io import model_errors
 from xgeoid.io.coefficients import model_dataset
 from xgeoid.io.geographiclib import publisher_level
 from xgeoid.io.model_changes import PARTS, difference, sigmas_of
-from xgeoid.io.model_contents import CHANGE, known_steps
+from xgeoid.io.model_contents import BY_ORDER, CHANGE, known_steps
 from xgeoid.io.models import NGA_GM, NGA_RADIUS, load_model
 
 _WATER = ("equivalent_water_height", "model_equivalent_water_height")
 _GEOID = ("geoid_height", "model_geoid_height")
-_BY_ORDER = ("order", "degree")
 _HIGHEST_UNASKED = 720  # degree; the work grows with its fourth power
 _LARGEST_CHANGE = 10.0  # m; the geoid itself reaches 100
 _WIDEST_GAP = 1.3  # between rows, in halves of the shortest wave
@@ -164,7 +163,7 @@ def analyze(dataset: xr.Dataset, *, max_degree: int | None = None) -> xr.Dataset
             level = GlobalModel(normal, ellipsoid).quantity(nodes, "geoid_height").compute()
             values = values - _around_the_globe(dataset, level)[0]
 
-    sizes: dict[Hashable, int] = dict.fromkeys(_BY_ORDER, degree + 1)
+    sizes: dict[Hashable, int] = dict.fromkeys(BY_ORDER, degree + 1)
     core = [values.dims[-2:], (), (), (), ()]
     arguments = values, first, rows, degree, normal is not None
     solved = lazy.apply(_solve, *arguments, core=core, onto=sizes, outputs=2)
@@ -179,14 +178,14 @@ def analyze(dataset: xr.Dataset, *, max_degree: int | None = None) -> xr.Dataset
         solved[0] = solved[0] + normal.variables["cosine"][: degree + 1, : degree + 1]
     series = (part.transpose(..., "degree", "order") for part in solved)
     steps = {key: dataset.variables[key] for key in values.dims[:-2] if key in dataset}
-    index = dict.fromkeys(_BY_ORDER, np.arange(degree + 1))
+    index = dict.fromkeys(BY_ORDER, np.arange(degree + 1))
     return load_model(xr.Dataset(dict(zip(PARTS, series, strict=True)), steps | index, attrs))
 
 
 def _power(series: xr.Dataset) -> xr.Variable:
     cosine, sine = (series.variables[part] for part in PARTS)
     onto: dict[Hashable, int] = {"degree": series.sizes["degree"]}
-    return lazy.apply(degree_power, cosine, sine, core=[_BY_ORDER] * 2, onto=onto)
+    return lazy.apply(degree_power, cosine, sine, core=[BY_ORDER] * 2, onto=onto)
 
 
 def spectrum(

@@ -18,13 +18,12 @@ from xgeoid.io import epochs, technical_notes
 from xgeoid.io.epochs import Epoch
 from xgeoid.io.files import PathLike, as_list
 from xgeoid.io.model_changes import PARTS, difference, matched
-from xgeoid.io.model_contents import content_of_model, steps_that_are
+from xgeoid.io.model_contents import BY_ORDER, content_of_model, steps_that_are
 from xgeoid.io.models import load_model
 from xgeoid.io.technical_notes import Replacement
 
 _MONTHS_LISTED = 12
 _LONGEST_MONTH = np.timedelta64(31, "D")
-_BY_ORDER = ("order", "degree")
 
 
 def subtract(dataset: xr.Dataset, reference: ModelLike) -> xr.Dataset:
@@ -224,14 +223,14 @@ def destripe(dataset: xr.Dataset, *, min_order: int = 5) -> xr.Dataset:
             "This filters the static field too, which spoils it. Use the result only against a "
             "model that was filtered alike, or take one off first with .geoid.subtract."
         )
-    sizes: dict[Hashable, int] = {key: model.sizes[key] for key in _BY_ORDER}
+    sizes: dict[Hashable, int] = {key: model.sizes[key] for key in BY_ORDER}
     for name in (*PARTS, *(f"{part}_error" for part in PARTS)):
         if name in model:
             kept = static.get(name, 0.0)
             change = (model.variables[name] - kept).fillna(0)
             arguments = change, min_order, name not in PARTS
             filtered = lazy.apply(
-                destriping.destripe, *arguments, core=[_BY_ORDER, (), ()], onto=sizes
+                destriping.destripe, *arguments, core=[BY_ORDER, (), ()], onto=sizes
             )
             is_known = model.variables[name].notnull()
             model = _with_data(model, name, (filtered + kept).where(is_known))

@@ -48,7 +48,7 @@ def _by_continuation(
     effects = work.at(site.points, site.height, dtm, model.terrain_degree)
     residual = None
     if lookup.first_of(dataset, "free_air_anomaly", "gravity"):
-        dataset = with_free_air_at(dataset, site.height)
+        dataset = with_free_air_at(dataset, site.height, dtm.materials.sea)
         form = stated.form_of(dataset, "free_air_anomaly")
         residual = (
             lookup.read(dataset, "free_air_anomaly") - site.anomaly(form) - effects["gravity"]
@@ -61,8 +61,9 @@ def _by_continuation(
 def _rim_height(relief: Relief) -> float:
     """The mean height of the land along the DTM's edge."""
     if relief.layers:
-        bed = relief.layers[-1].closed().bed
-        rim = np.concatenate([bed[0], bed[-1], bed[:, 0], bed[:, -1]])
+        widest = relief.layers[-1].closed()
+        sides = [] if widest.mesh.is_closed else [widest.bed[:, 0], widest.bed[:, -1]]
+        rim = np.concatenate([widest.bed[0], widest.bed[-1], *sides])
     else:
         rim = surface_only(relief).sheets[-1].points[:, BED]
     rim = rim[np.isfinite(rim)]

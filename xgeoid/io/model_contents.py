@@ -9,7 +9,7 @@ from xgeoid.core.harmonics.conventions import Content, content_of, is_gap
 
 #: The attribute that says what a difference of models is against.
 CHANGE = "change_against"
-_BY_ORDER = ("order", "degree")
+BY_ORDER = ("order", "degree")
 
 
 def _content(cosine: Array, is_labelled: bool) -> Content:
@@ -23,7 +23,7 @@ def content_of_model(model: xr.Dataset) -> Content:
 
     So whatever must be right for them too asks `steps_that_are`.
     """
-    cosine = model.variables["cosine"].transpose(..., *_BY_ORDER)
+    cosine = model.variables["cosine"].transpose(..., *BY_ORDER)
     if lazy.is_lazy(cosine):
         return Content.DIFFERENCE if CHANGE in model.attrs else Content.EARTH
     values = cosine.values
@@ -43,7 +43,7 @@ def _are(cosine: Array, content: str, is_labelled: bool) -> Array:
 def steps_that_are(model: xr.Dataset, content: Content) -> xr.Variable:
     """For each step 1 or 0, and NaN in a gap. It is lazy if the model is."""
     arguments = model.variables["cosine"], content.name, CHANGE in model.attrs
-    return lazy.apply(_are, *arguments, core=[_BY_ORDER, (), ()])
+    return lazy.apply(_are, *arguments, core=[BY_ORDER, (), ()])
 
 
 def known_steps(model: xr.Dataset) -> xr.Variable:

@@ -45,7 +45,7 @@ def _means_along(values: Array, axis: int, factor: int, is_closed: bool) -> Arra
 def thinned_rows(values: Array, factor: int, is_closed: bool) -> Array:
     """Means along each row, at the nodes of `thinned_axis`. Those mostly of voids are voids."""
     void_share = _means_along(np.isnan(values).astype(np.float32), 1, factor, is_closed)
-    means = _means_along(fill_voids(values), 1, factor, is_closed)
+    means = _means_along(fill_voids(values, is_closed), 1, factor, is_closed)
     return np.where(void_share > 0.5, np.nan, means)
 
 
@@ -90,11 +90,15 @@ def with_margin(mesh: Mesh, spacing: float, margin: float) -> Mesh:
     return Mesh(axes[0], axes[1], mesh.geographic)
 
 
-def fill_voids(values: Array) -> Array:
-    """Each NaN takes its nearest value."""
+def fill_voids(values: Array, is_closed: bool = False) -> Array:
+    """Each NaN takes its nearest value: across the seam too, if the grid `is_closed`."""
     void = np.isnan(values)
     if not void.any():
         return values
+    if is_closed:
+        count = values.shape[1]
+        around = np.pad(values[:, :-1], [(0, 0), (count // 4, count // 4 + 1)], "wrap")
+        return fill_voids(around)[:, count // 4 : count // 4 + count]
     nearest = scipy.ndimage.distance_transform_edt(
         void, return_distances=False, return_indices=True
     )
@@ -127,9 +131,9 @@ def filtered(
 
     .. math:: \hat h'(k_x, k_y) = F\left(\sqrt{k_x^2 + k_y^2}\right) \hat h(k_x, k_y)
 
-    The transform is the cosine transform, so the terrain is mirrored at its edges; but around the
-    globe it is Fourier's. Parallels shrink poleward, so the filter is applied at several latitudes
-    and blended.
+    The transform is the cosine transform, so the terrain is mirrored at its edges; but around a
+    mesh that `is_closed` it is Fourier's. Parallels shrink poleward, so the filter is applied at
+    several latitudes and blended.
 
     Parameters
     ----------
@@ -147,10 +151,8 @@ def filtered(
     Mesh, array
         :math:`h'`, on a mesh that is as coarse as `shortest` allows.
     """
-    if mesh.periodic:
-        mesh, values = mesh.closed(), np.hstack([values, values[:, :1]])
     old_rows, old_columns = mesh.shape
-    mesh, values = thinned(mesh, fill_voids(values), shortest / NODES_A_WAVE)
+    mesh, values = thinned(mesh, fill_voids(values, mesh.is_closed), shortest / NODES_A_WAVE)
     spectrum, x_radians = _along_rows(values.astype(float), mesh)
     y_radians = np.linspace(0, np.pi, mesh.y.size)[:, None]
     spectrum = scipy.fft.dct(spectrum, type=1, axis=0)

@@ -133,7 +133,7 @@ def _bent(moho: Relief, regionality: float) -> Relief:
     """Airy's Moho under the widest DTM, spread by the bending of the crust."""
     if not moho.layers:
         raise InputError("Regional compensation needs a gridded DTM. Grid the spot heights first.")
-    widest = moho.layers[-1]
+    widest = moho.layers[-1].closed()
     response = partial(flexural_response, regionality=regionality)
     mesh, height = filters.filtered(widest.mesh, widest.bed, response, regionality)
     if widest.bed.size <= _MANY_NODES:

@@ -133,9 +133,9 @@ class LongWaves:
     ) -> None:
         degree = min(degree, _HIGHEST_DEGREE)
         wave = filters.wavelength(degree)
-        # The filter mirrors the mesh, so half the radius keeps the images out of reach.
+        # The filter mirrors a regional mesh, so half the radius keeps the images out of reach.
         margin = settings.radius / 2 + _MARGIN_WAVES * wave
-        self.mesh = wide = filters.with_margin(reference.mesh, wave / _NODES_A_WAVE, margin)
+        wide = filters.with_margin(reference.mesh, wave / _NODES_A_WAVE, margin)
         base = float(reference.bed.mean())
         first, second = _moments(layers, base, wide) - _moments([reference], base, wide)
 
@@ -151,8 +151,14 @@ class LongWaves:
         gradient = -passed(first, np.abs) - passed(second, np.square)
         x_step = np.array([wide.metres(y)[0] for y in wide.y])[:, None]
         north = np.gradient(potential, axis=0) / wide.metres()[1]
-        east = np.gradient(potential, axis=1) / np.maximum(x_step, 1.0)
-        self.grids = np.array([potential, gravity, gradient, north, east])
+        east = np.gradient(potential, axis=1)
+        columns = slice(None)
+        if wide.is_closed:  # without its repeated column, it is interpolated across the seam
+            east[:, 0] = (potential[:, 1] - potential[:, -2]) / 2
+            columns = slice(-1)
+        east /= np.maximum(x_step, 1.0)
+        self.mesh = wide.window(slice(None), columns)
+        self.grids = np.array([potential, gravity, gradient, north, east])[..., columns]
 
     def at(self, x: Array, y: Array, height: Array) -> tuple[Array, Array, Array, Array]:
         """Gravity (mGal), the potential (m²/s²), and the attraction north and east (mGal).

@@ -90,7 +90,8 @@ def _as_one_grid(layers: tuple[Layer, ...], degree: int) -> tuple[Mesh, Array]:
     result = np.full((rows, columns), np.nan)
     for layer in (*layers[:-1], widest):
         is_void = np.isnan(layer.bed)
-        means = filters.thinned(layer.mesh, filters.fill_voids(layer.bed), spacing)
+        filled = filters.fill_voids(layer.bed, layer.mesh.is_closed)
+        means = filters.thinned(layer.mesh, filled, spacing)
         own = sample(*means, x, y[:, None], margin=0.0 if layer is not widest else 0.5)
         if is_void.any() and layer is not widest:
             own[sample(layer.mesh, is_void, x, y[:, None], "nearest") > 0] = np.nan
@@ -250,7 +251,7 @@ class ResidualTerrain:
         if earlier is None or earlier.waves is not None:
             return 0.0
         own = self.overview.reference
-        if own.mesh.periodic or earlier.mesh.periodic:
+        if own.mesh.is_closed or earlier.mesh.periodic:
             return 0.0
         distance = waves.distance_to_moved_edge(earlier.mesh, own.mesh, stations.x, stations.y)
         effect = waves.edge_effect(float(own.bed.std()), self.cut.degree, distance)
