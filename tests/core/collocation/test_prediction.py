@@ -8,8 +8,10 @@ from numpy.polynomial.legendre import legval
 from numpy.testing import assert_allclose
 
 from xgeoid.core import sphere
+from xgeoid.core.collocation import cholesky
 from xgeoid.core.collocation.model import CovarianceModel, functionals
 from xgeoid.core.collocation.prediction import Collocation, Observations
+from xgeoid.core.collocation.tables import Groups, covariances, tabulate
 from xgeoid.core.collocation.tiling import tiles_over
 from xgeoid.core.ellipsoids import surface_gravity
 from xgeoid.core.errors import XGeoidWarning
@@ -67,6 +69,28 @@ def test_tiles_stay_near_the_whole_system():
     expected = cross @ np.linalg.solve(matrix, values)
     heights = collocate(stations, values, np.ones(300), np.zeros((300, 0)), targets, 1e5, 60)[0]
     assert_allclose(heights, expected, atol=0.02 * expected.std())
+
+
+@pytest.mark.parametrize("share, precision", [(1.1e-3, np.float32), (1e-4, np.float64)])
+def test_a_tile_in_single_precision_loses_under_a_fifth_of_a_millimetre(
+    share, precision, monkeypatch
+):
+    """The worst case: crowded stations with the least noise that allows it, and twin parameters."""
+    random = np.random.default_rng(2)
+    stations = random.uniform(0, 1, (2, 900))
+    targets = random.uniform(0.3, 0.7, (2, 20))
+    noise = np.full(900, share * MODEL.degree_variances().sum())
+    rows = Groups.single(functionals("anomaly", *stations, np.zeros(900)))
+    matrix = covariances(tabulate(MODEL, 0.03, 0, 0, False), rows) + np.diag(noise)
+    values = np.linalg.cholesky(matrix) @ random.normal(size=900)
+    given = stations, values, noise, np.ones((900, 2)) * [1, 3], targets
+    expected = collocate(*given)
+    seen = set()
+    factor = cholesky.factor
+    monkeypatch.setattr(cholesky, "factor", lambda own: seen.add(own.dtype.type) or factor(own))
+    found = collocate(*given, 1e6)
+    assert seen == {precision}
+    assert_allclose(found[:2], expected[:2], atol=2e-4)
 
 
 def test_repeated_exact_stations_get_a_little_noise():

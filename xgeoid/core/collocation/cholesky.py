@@ -11,6 +11,8 @@ from numba.extending import get_cython_function_address
 
 from xgeoid.core.constants import Array
 
+_PREFIXES = {"float32": "s", "float64": "d"}  # of LAPACK's names
+
 
 def _lapack(name: str, *arguments: bytes | int | Array) -> int:
     """Call a routine with its letters, sizes and arrays, and return its last argument, `info`."""
@@ -30,19 +32,22 @@ def _lapack(name: str, *arguments: bytes | int | Array) -> int:
 def factor(matrix: Array) -> Array | None:
     """:math:`L` of :math:`C = L L^T`, or None if :math:`C` is not positive definite.
 
-    Only the lower triangle is read, and the factor may take its place.
+    Only the lower triangle is read, and the factor may take its place. It keeps the precision.
     """
-    lower = np.require(matrix, float, ["C", "W"])
+    lower = np.require(matrix, None, ["C", "W"])
     size = len(lower)
     # LAPACK stores by columns, so it sees the transpose.
-    return None if _lapack("dpotrf", b"U", size, lower, size) else lower
+    return (
+        None if _lapack(f"{_PREFIXES[lower.dtype.name]}potrf", b"U", size, lower, size) else lower
+    )
 
 
 def whiten(lower: Array, columns: Array) -> Array:
     """:math:`L^{-1} B`, for a `factor` and some columns, which the result may replace."""
-    columns = np.require(columns, float, ["F", "W"])
+    columns = np.require(columns, lower.dtype, ["F", "W"])
     size, count = columns.shape
     assert lower.shape == (size, size)
     if count:
-        _lapack("dtrtrs", b"U", b"T", b"N", size, count, lower, size, columns, size)
+        name = f"{_PREFIXES[lower.dtype.name]}trtrs"
+        _lapack(name, b"U", b"T", b"N", size, count, lower, size, columns, size)
     return columns

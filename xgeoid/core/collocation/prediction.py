@@ -27,6 +27,9 @@ _FAR = 6.0  # times the radius of those, to which it takes means
 _STAND_INS = 3  # points whose covariances stand for those of a mean
 _CELLS_IN_RADIUS = 20  # the first means are over cells of that radius divided by this
 _EXTRA_NOISE = (0.0, 1e-5, 1e-4, 1e-3)  # shares of the signal's variance, tried in turn
+# Of the signal's variance. With so much noise, a tile's factor may be in single precision: its
+# rounding is less than the tables' errors, and the noise keeps both from growing.
+_NOISE_FOR_SINGLE = 1e-3
 _TARGETS_AT_ONCE = 4096  # bounds the matrix of cross-covariances
 
 
@@ -215,10 +218,15 @@ class Collocation:
         at_points = covariances(self.observed_tables, Groups.single(groups.rows), diagonal=True)
         within = np.maximum(np.bincount(owner, at_points) / stand_ins - matrix.diagonal(), 0)
         sampling = within * (1 - stand_ins / sizes) / _STAND_INS
-        lower = _factor(matrix, group_means(self.observed.variance) / sizes + sampling, fill)
+        noise = group_means(self.observed.variance) / sizes + sampling
+        if self.tree is not None and (noise > _NOISE_FOR_SINGLE * matrix.diagonal()).all():
+            matrix = matrix.astype(np.float32)  # which halves the time
+        lower = _factor(matrix, noise, fill)
 
-        values = cholesky.whiten(lower, group_means(self.observed.values))
-        design = cholesky.whiten(lower, group_means(self.observed.design))
+        # Parameters that cannot be told apart must stay so to the last digits.
+        double = lower.astype(float, copy=False)
+        values = cholesky.whiten(double, group_means(self.observed.values))
+        design = cholesky.whiten(double, group_means(self.observed.design))
         parameter_covariance = np.zeros((0, 0))
         if design.size:  # singular where a data set does not reach this tile
             parameter_covariance = np.linalg.pinv(design.T @ design, rcond=1e-12, hermitian=True)
@@ -230,6 +238,7 @@ class Collocation:
         """Values (functional, field), and their standard deviations."""
         targets = Groups.single(rows)
         cross = cholesky.whiten(system.lower, covariances(self.tables, targets, system.observed).T)
+        cross = cross.astype(float, copy=False)
         signal = covariances(self.tables, targets, diagonal=True)
         explained = np.einsum("ij,ij->j", cross, cross)
         sensitivity = cross.T @ system.design
